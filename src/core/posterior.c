@@ -1,0 +1,159 @@
+#include "core/posterior.h"
+
+#include <stdlib.h>
+
+#include "core/linear_algebra.h"
+#include "core/proposal.h"
+
+enum { EVIDENCE_STREAM = 1, PILOT_STREAM = 2 };
+
+/* Guesses the ring that joins the images, with ln r linear in the angle between neighbouring ones. */
+static void lay_ring(ql_sampler *sampler) {
+    double angle[4], log_radius[4];
+    for (int i = 0; i < 4; i++) {
+        double x = sampler->problem.prior[QL_Q_POSITION + 2 * i].mean;
+        double y = sampler->problem.prior[QL_Q_POSITION + 2 * i + 1].mean;
+        angle[i] = atan2(y, x) / (2 * QL_PI);
+        log_radius[i] = ql_log(x * x + y * y) / 2;
+    }
+    for (int point = 0; point < QL_RING_POINTS; point++) {
+        double here = (point + 0.5) / QL_RING_POINTS, ahead = 2, behind = 2, log_ahead = 0, log_behind = 0;
+        for (int i = 0; i < 4; i++) {
+            double gap = angle[i] - here - floor(angle[i] - here);
+            log_ahead = gap < ahead ? log_radius[i] : log_ahead;
+            log_behind = 1 - gap < behind ? log_radius[i] : log_behind;
+            ahead = fmin(ahead, gap);
+            behind = fmin(behind, 1 - gap);
+        }
+        sampler->ring[point].log_radius = (log_ahead * behind + log_behind * ahead) / (ahead + behind);
+        sampler->ring[point].radius = ql_exp(sampler->ring[point].log_radius);
+        for (int m = 0; m <= QL_TOP_MULTIPOLE; m++)
+            ql_sincos(m * here, &sampler->ring[point].sin[m], &sampler->ring[point].cos[m]);
+    }
+}
+
+/* Evidence at one node: the same draws as at every other, from the central proposal moved to this slope's best fit,
+ * so that the errors of the nodes mostly cancel in their ratios. */
+static ql_status evidence_at(ql_sampler *walker, const ql_sampler *centre, const double *offset, double slope,
+                             size_t count, double *laplace, ql_pilot *pilot) {
+    ql_misfit misfit;
+    walker->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
+    *laplace = -ql_proposal_descend(walker, &misfit) / 2;
+    ql_proposal fitted = walker->proposal;
+    walker->proposal = centre->proposal;
+    for (int k = 0; k < walker->outer_count; k++)
+        walker->proposal.mean[k] = fitted.mean[k] + offset[k];
+    ql_status status = ql_proposal_try(walker, 1e9, count, pilot);
+    walker->proposal = fitted;
+    return status;
+}
+
+/* Tabulates p(positions | slope), so that the slope's prior can mean "among lenses that look like this one". */
+static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_sampler *walker, double ess) {
+    const ql_prior *slope = &sampler->problem.prior[QL_Q_SLOPE];
+    double first = ql_log(ql_clamp(ql_prior_at_score(slope, -4.5) - 1, 0.05, 1.95));
+    double span = ql_log(ql_clamp(ql_prior_at_score(slope, 4.5) - 1, 0.05, 1.95)) - first;
+    if (span < 1e-6)
+        return QL_OK;
+    int nodes = (int)ql_clamp(ceil(span / 0.16) + 1, 4, QL_MAX_EVIDENCE_NODES);
+    double step = span / (nodes - 1), offset[QL_QUANTITIES] = {0};
+    int middle = (int)ql_clamp(round((ql_log(fmax(slope->mean - 1, 0.05)) - first) / step), 0, nodes - 1);
+    ql_proposal fitted = centre->proposal;
+    ql_pilot pilot;
+    ql_status status = ql_proposal_adapt(centre, 512, &pilot);
+    for (int k = 0; k < centre->outer_count; k++)
+        offset[k] = centre->proposal.mean[k] - fitted.mean[k];
+    /* The error of a ratio of evidences grows with the distance between the slopes. */
+    size_t count = (size_t)ql_clamp(ess * fmin(span, 1) / 16 / fmax(pilot.efficiency, 0.05), 256, 4e6);
+    double correction[2] = {0, 0};
+    for (int direction = 0; direction < 2; direction++) {
+        *walker = *centre;
+        walker->proposal = fitted;
+        for (int node = middle - direction; node >= 0 && node < nodes && status == QL_OK; node += direction ? -1 : 1) {
+            double laplace;
+            status = evidence_at(walker, centre, offset, 1 + ql_exp(first + node * step), count, &laplace, &pilot);
+            /* Where hardly any model is allowed the estimate is noise; the last good one is carried outwards. */
+            if (pilot.efficiency * (double)count >= 5 || (node == middle && pilot.efficiency > 0))
+                correction[direction] = pilot.log_mean - laplace;
+            correction[1] = node == middle ? correction[0] : correction[1];
+            sampler->log_evidence[node] = laplace + correction[direction];
+        }
+    }
+    sampler->evidence_first = first;
+    sampler->evidence_step = step;
+    sampler->evidence_count = nodes;
+    return status;
+}
+
+/* `work` holds two spare samplers. */
+static ql_status fit_positions(ql_sampler *sampler, ql_sampler *work, double ess, ql_fit_report *report) {
+    ql_misfit misfit;
+    *work = *sampler;
+    work->problem.delay_count = 0;
+    work->problem.stream.purpose += EVIDENCE_STREAM;
+    work->problem.prior[QL_Q_KAPPA_EXT] = ql_prior_fixed(0);
+    work->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(sampler->problem.prior[QL_Q_SLOPE].mean);
+    report->position_chi2 = ql_proposal_search(work, &misfit);
+    if (!isfinite(report->position_chi2))
+        return QL_TOO_RIGID;
+    work->problem.delay_count = sampler->problem.delay_count;
+    QL_DISPATCH(ql_posterior_misfit)(work, work->proposal.mean, 1, &misfit);
+    work->problem.delay_count = 0;
+    memcpy(report->fermat, misfit.fermat, sizeof report->fermat);
+    memcpy(report->fermat_variance, misfit.fermat_variance, sizeof report->fermat_variance);
+    return tabulate_evidence(sampler, work, work + 1, ess);
+}
+
+ql_status ql_posterior_prepare(ql_sampler *sampler, double ess, ql_fit_report *report) {
+    lay_ring(sampler);
+    sampler->monopole = 1;
+    sampler->evidence_count = 0;
+    memcpy(sampler->noise_factor, sampler->problem.covariance, sizeof sampler->noise_factor);
+    if (!ql_cholesky(sampler->noise_factor[0], (size_t)sampler->problem.delay_count, 3))
+        return QL_NOT_FINITE;
+    ql_proposal_reset(sampler);
+    if (sampler->inner_count < 5) /* with the monopole, one for each of the six equations */
+        return QL_TOO_RIGID;
+    ql_sampler *work = malloc(2 * sizeof *work);
+    if (!work)
+        return QL_NO_MEMORY;
+    ql_status status = fit_positions(sampler, work, ess, report);
+    free(work);
+    if (status != QL_OK)
+        return status;
+    ql_misfit misfit;
+    report->chi2 = ql_proposal_search(sampler, &misfit);
+    if (!isfinite(report->chi2))
+        return QL_TOO_RIGID;
+    ql_pilot pilot;
+    sampler->problem.stream.purpose += PILOT_STREAM;
+    status = ql_proposal_adapt(sampler, (size_t)ql_clamp(ess / 8, 768, 16384), &pilot);
+    sampler->problem.stream.purpose -= PILOT_STREAM;
+    if (status != QL_OK)
+        return status;
+    report->efficiency = pilot.efficiency;
+    /* sum w^2 / sum w is the weight of a typical effective sample. */
+    sampler->log_threshold = pilot.efficiency > 0 ? pilot.log_mean + ql_log(0.5 / pilot.efficiency) : -report->chi2 / 2 - 30;
+    return QL_OK;
+}
+
+ql_status ql_posterior_draw(const ql_sampler *sampler, double first, size_t count, double *rows, size_t *kept) {
+    enum { CHUNK = 128 };
+    size_t width = (size_t)ql_posterior_columns(&sampler->problem), chunks = (count + CHUNK - 1) / CHUNK;
+    size_t *survivors = calloc(chunks + 1, sizeof *survivors);
+    if (!survivors)
+        return QL_NO_MEMORY;
+#pragma omp parallel for schedule(dynamic) if (chunks > 1)
+    for (size_t chunk = 0; chunk < chunks; chunk++) {
+        size_t from = chunk * CHUNK, size = count - from < CHUNK ? count - from : CHUNK;
+        if (!ql_cancelled())
+            survivors[chunk] = QL_DISPATCH(ql_posterior_sample)(sampler, first + (double)from, size, rows + from * width);
+    }
+    *kept = 0;
+    for (size_t chunk = 0; chunk < chunks; chunk++) {
+        memmove(rows + *kept * width, rows + chunk * CHUNK * width, survivors[chunk] * width * sizeof *rows);
+        *kept += survivors[chunk];
+    }
+    free(survivors);
+    return ql_cancelled() ? QL_CANCELLED : QL_OK;
+}

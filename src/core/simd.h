@@ -1,0 +1,138 @@
+/* Vectors of doubles and their elementary functions.
+ *
+ * Only +, -, *, / and sqrt are used, never fused, so a lane's result has the same bits at every vector width and on
+ * every CPU. Neither libm nor libmvec promises that. Errors are a few units in the last place. */
+#ifndef QUADLENS_SIMD_H
+#define QUADLENS_SIMD_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+#define QL_LANES 8
+#elif defined(__AVX2__)
+#define QL_LANES 4
+#else
+#define QL_LANES 2
+#endif
+
+#define QL_INLINE static inline __attribute__((always_inline))
+#define QL_PI 3.14159265358979323846
+
+typedef double vreal __attribute__((vector_size(8 * QL_LANES)));
+typedef uint64_t vbits __attribute__((vector_size(8 * QL_LANES)));
+typedef __typeof__((vreal){0} < (vreal){0}) vmask; /* all ones where true */
+
+QL_INLINE vreal v_all(double x) { return x - (vreal){0}; }
+QL_INLINE vreal v_select(vmask mask, vreal yes, vreal no) {
+    return (vreal)((mask & (vmask)yes) | (~mask & (vmask)no));
+}
+QL_INLINE vreal v_abs(vreal x) { return (vreal)((vbits)x & 0x7fffffffffffffffULL); }
+QL_INLINE vreal v_min(vreal a, vreal b) { return v_select(a < b, a, b); }
+QL_INLINE vreal v_max(vreal a, vreal b) { return v_select(a > b, a, b); }
+QL_INLINE vreal v_clamp(vreal x, vreal low, vreal high) { return v_min(v_max(x, low), high); }
+
+/* One bit per lane. */
+QL_INLINE unsigned v_bits(vmask mask) {
+#if defined(__AVX512F__)
+    return _mm512_movepi64_mask((__m512i)mask);
+#elif defined(__AVX2__)
+    return (unsigned)_mm256_movemask_pd((__m256d)mask);
+#else
+    return (unsigned)((mask[0] & 1) | (mask[1] & 2));
+#endif
+}
+
+QL_INLINE vreal v_sqrt(vreal x) {
+#if defined(__AVX512F__)
+    return _mm512_sqrt_pd(x);
+#elif defined(__AVX2__)
+    return _mm256_sqrt_pd(x);
+#else
+    return (vreal){sqrt(x[0]), sqrt(x[1])};
+#endif
+}
+
+/* Loads from an array with `left` >= 1 values remaining. Lanes past its end repeat the last value. */
+QL_INLINE vreal v_load(const double *from, size_t left) {
+    vreal x = {0};
+    if (left >= QL_LANES)
+        memcpy(&x, from, sizeof x);
+    else
+        for (size_t lane = 0; lane < QL_LANES; lane++)
+            x[lane] = from[lane < left ? lane : left - 1];
+    return x;
+}
+
+QL_INLINE void v_store(double *to, size_t left, vreal x) {
+    if (left >= QL_LANES)
+        memcpy(to, &x, sizeof x);
+    else
+        for (size_t lane = 0; lane < left; lane++)
+            to[lane] = x[lane];
+}
+
+/* Adding 1.5 * 2^52 rounds to an integer and leaves that integer in the low bits. */
+#define QL_ROUNDER 0x1.8p52
+#define QL_LN2_HIGH 0x1.62e42feep-1
+#define QL_LN2_LOW 0x1.a39ef35793c76p-33
+
+/* Gives 0 below -708 and saturates above 709. */
+QL_INLINE vreal v_exp(vreal argument) {
+    vreal x = v_select(argument > 709.0, v_all(709), argument);
+    vreal shifted = x * 1.4426950408889634 + QL_ROUNDER, k = shifted - QL_ROUNDER;
+    vreal r = (x - k * QL_LN2_HIGH) - k * QL_LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    vreal low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+    vreal middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+    vreal high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
+    vreal taylor = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
+    return v_select(argument < -708.0, v_all(0), taylor * (vreal)(((vbits)shifted + 1023) << 52));
+}
+
+/* For positive normal numbers: ln m = 2 artanh((m - 1) / (m + 1)), with m within a factor sqrt 2 of 1. */
+QL_INLINE vreal v_log(vreal x) {
+    const uint64_t root_half = 0x3fe6a09e667f3bcdULL;
+    vbits moved = (vbits)x + (0x3ff0000000000000ULL - root_half);
+    vreal k = (vreal)((moved >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
+    vreal m = (vreal)((moved & 0x000fffffffffffffULL) + root_half);
+    vreal s = (m - 1.0) / (m + 1.0), z = s * s, z2 = z * z, z4 = z2 * z2;
+    vreal low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
+    vreal middle = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
+    vreal series = low + z4 * (middle + z4 * (2. / 19 + z * (2. / 21)));
+    return k * QL_LN2_HIGH + (2.0 * s + (s * z * series + k * QL_LN2_LOW));
+}
+
+/* The angle is in turns, which makes the range reduction exact. */
+QL_INLINE void v_sincos(vreal turns, vreal *sine, vreal *cosine) {
+    vreal shifted = turns * 4.0 + QL_ROUNDER;
+    vreal r = (turns - (shifted - QL_ROUNDER) * 0.25) * (2 * QL_PI), z = r * r, z2 = z * z, z4 = z2 * z2;
+    vreal odd = ((-1. / 6 + z * (1. / 120)) + z2 * (-1. / 5040 + z * (1. / 362880))) +
+                z4 * ((-1. / 39916800 + z * (1. / 6227020800)) + z2 * (-1. / 1307674368000));
+    vreal even = ((-1. / 2 + z * (1. / 24)) + z2 * (-1. / 720 + z * (1. / 40320))) +
+                 z4 * ((-1. / 3628800 + z * (1. / 479001600)) + z2 * (-1. / 87178291200 + z * (1. / 20922789888000)));
+    vreal s = r + r * z * odd, c = 1.0 + z * even;
+    vbits quadrant = (vbits)shifted;
+    vmask swap = (vmask)(-(quadrant & 1));
+    *sine = (vreal)((vbits)v_select(swap, c, s) ^ ((quadrant & 2) << 62));
+    *cosine = (vreal)((vbits)v_select(swap, s, c) ^ (((quadrant + 1) & 2) << 62));
+}
+
+static inline double ql_exp(double x) { return v_exp(v_all(x))[0]; }
+static inline double ql_log(double x) { return v_log(v_all(x))[0]; }
+static inline double ql_pow(double base, double exponent) { return ql_exp(exponent * ql_log(base)); }
+static inline double ql_square(double x) { return x * x; }
+static inline double ql_clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+static inline void ql_sincos(double turns, double *sine, double *cosine) {
+    vreal s, c;
+    v_sincos(v_all(turns), &s, &c);
+    *sine = s[0];
+    *cosine = c[0];
+}
+
+#endif
