@@ -1,0 +1,74 @@
+cmake_minimum_required(VERSION 3.18)
+project(quadlens VERSION 1.0.0 LANGUAGES C
+        DESCRIPTION "The Hubble constant from quadruply imaged quasars")
+
+option(QUADLENS_MPI "Spread ql.map over MPI ranks, if MPI is found" ON)
+option(QUADLENS_STRICT "Treat warnings as errors" OFF)
+option(QUADLENS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_package(PkgConfig REQUIRED)
+find_package(OpenMP REQUIRED)
+pkg_search_module(LUA REQUIRED IMPORTED_TARGET lua5.4 lua-5.4 lua>=5.4)
+pkg_check_modules(GSL REQUIRED IMPORTED_TARGET gsl)
+pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET cfitsio nettle)
+pkg_check_modules(EDIT REQUIRED IMPORTED_TARGET libedit)
+find_path(RANDOM123_INCLUDE Random123/threefry.h REQUIRED)
+if(QUADLENS_MPI)
+  find_package(MPI COMPONENTS C)
+endif()
+
+include_directories(src)
+include_directories(SYSTEM ${RANDOM123_INCLUDE} ${GSL_INCLUDE_DIRS})
+add_compile_definitions(_GNU_SOURCE)
+# No fused multiply-add: it would make results depend on the CPU.
+add_compile_options(-ffp-contract=off -fno-math-errno -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
+                    -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2)
+if(QUADLENS_STRICT)
+  add_compile_options(-Werror)
+endif()
+if(QUADLENS_SANITIZE)
+  add_compile_options(-O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+file(GLOB core_sources CONFIGURE_DEPENDS src/core/*.c)
+add_library(core STATIC ${core_sources})
+target_link_libraries(core PUBLIC PkgConfig::GSL OpenMP::OpenMP_C m)
+
+# Each kernel is built once for each instruction set; core/dispatch.c chooses at run time.
+file(GLOB kernel_sources CONFIGURE_DEPENDS src/core/kernels/*.c)
+function(add_kernels variant)
+  add_library(kernels_${variant} OBJECT ${kernel_sources})
+  target_compile_definitions(kernels_${variant} PRIVATE QL_VARIANT=${variant})
+  target_compile_options(kernels_${variant} PRIVATE ${ARGN})
+  target_sources(core PRIVATE $<TARGET_OBJECTS:kernels_${variant}>)
+endfunction()
+add_kernels(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 -mavx2)
+  add_kernels(avx512 -mavx512f -mavx512dq -mprefer-vector-width=512)
+endif()
+
+file(GLOB_RECURSE lua_sources CONFIGURE_DEPENDS lua/*.lua src/host/*.lua)
+add_custom_command(OUTPUT embedded.c DEPENDS ${lua_sources} cmake/embed.cmake VERBATIM
+                   COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR} -DOUTPUT=embedded.c
+                           -P ${PROJECT_SOURCE_DIR}/cmake/embed.cmake)
+
+file(GLOB program_sources CONFIGURE_DEPENDS src/io/*.c src/bind/*.c src/host/*.c)
+add_executable(quadlens ${program_sources} embedded.c)
+target_compile_definitions(quadlens PRIVATE QL_VERSION="${PROJECT_VERSION}")
+target_link_libraries(quadlens PRIVATE core PkgConfig::LUA PkgConfig::FORMATS PkgConfig::EDIT)
+# Or the compiler would turn its long double calls back into calls of the functions being defined.
+set_source_files_properties(src/host/portable_libm.c PROPERTIES COMPILE_OPTIONS -fno-builtin)
+if(MPI_C_FOUND)
+  target_compile_definitions(quadlens PRIVATE QL_WITH_MPI)
+  target_link_libraries(quadlens PRIVATE MPI::MPI_C)
+endif()
+

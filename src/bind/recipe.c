@@ -1,0 +1,69 @@
+#include "core/recipe.h"
+
+#include "bind/bind.h"
+
+static const char *const column_names[] = {"source_r", "source_angle", "shear", "shear_angle", "alpha", "h", "smallest_F",
+                                           "lens_residual", "F", "f1", "eta", "psi", NULL};
+
+static ql_recipe check_recipe(lua_State *L) {
+    ql_recipe recipe = {.stream = ql_stream_field(L, 1), .tau100 = ql_number_field(L, 1, "tau100")};
+    double share[8] = {0};
+    ql_numbers_field(L, 1, "north", recipe.north, 4);
+    ql_numbers_field(L, 1, "east", recipe.east, 4);
+    ql_numbers_field(L, 1, "share", share, 8);
+    ql_numbers_field(L, 1, "days", recipe.days, 2);
+    ql_numbers_field(L, 1, "low", recipe.low, QL_RECIPE_DRAWN);
+    ql_numbers_field(L, 1, "high", recipe.high, QL_RECIPE_DRAWN);
+    memcpy(recipe.share, share, sizeof share);
+    ql_recipe_prepare(&recipe);
+    return recipe;
+}
+
+/* recipe_scan(recipe, cuts, first, count, scratch): the surviving draws, and how many each cut removed. */
+static int scan(lua_State *L) {
+    ql_recipe recipe = check_recipe(L);
+    ql_recipe_cut cuts[QL_RECIPE_MAX_CUTS];
+    size_t cut_count = lua_rawlen(L, 2), count = ql_check_count(L, 4), kept = 0, removed[QL_RECIPE_MAX_CUTS] = {0};
+    ql_vector *scratch = ql_check_vector(L, 5);
+    luaL_argcheck(L, lua_istable(L, 2) && cut_count <= QL_RECIPE_MAX_CUTS, 2, "too many cuts");
+    luaL_argcheck(L, scratch->count >= count, 5, "too small");
+    for (size_t c = 0; c < cut_count; c++) {
+        lua_rawgeti(L, 2, (lua_Integer)c + 1);
+        cuts[c].range = ql_check_range(L, lua_gettop(L));
+        lua_getfield(L, -1, "column");
+        cuts[c].column = (ql_recipe_column)luaL_checkoption(L, -1, NULL, column_names);
+        lua_pop(L, 2);
+    }
+    ql_status status =
+        ql_recipe_scan(&recipe, cuts, (int)cut_count, (double)ql_check_count(L, 3), count, scratch->value, &kept, removed);
+    memcpy(ql_push_vector(L, kept)->value, scratch->value, kept * sizeof(double));
+    lua_createtable(L, (int)cut_count, 0);
+    for (size_t c = 0; c < cut_count; c++) {
+        lua_pushinteger(L, (lua_Integer)removed[c]);
+        lua_rawseti(L, -2, (lua_Integer)c + 1);
+    }
+    return ql_finish(L, status, 2);
+}
+
+/* recipe_fill(recipe, draws): the stored columns. */
+static int fill(lua_State *L) {
+    ql_recipe recipe = check_recipe(L);
+    const ql_vector *draws = ql_check_vector(L, 2);
+    double *stored[QL_RECIPE_STORED];
+    ql_push_vectors(L, QL_RECIPE_STORED, draws->count, stored);
+    return ql_finish(L, ql_recipe_fill(&recipe, draws->value, draws->count, stored), 1);
+}
+
+/* recipe_derive(recipe, stored columns, count, column, image). */
+static int derive(lua_State *L) {
+    ql_recipe recipe = check_recipe(L);
+    size_t count = ql_check_count(L, 3);
+    ql_recipe_column column = (ql_recipe_column)luaL_checkoption(L, 4, NULL, column_names);
+    int image = (int)((luaL_optinteger(L, 5, 1) - 1) & 3);
+    const double *stored[QL_RECIPE_STORED];
+    for (int k = 0; k < QL_RECIPE_STORED; k++)
+        stored[k] = ql_vector_item(L, 2, k + 1, count);
+    return ql_finish(L, ql_recipe_derive(&recipe, stored, count, column, image, ql_push_vector(L, count)->value), 1);
+}
+
+const luaL_Reg ql_bind_recipe[] = {{"recipe_scan", scan}, {"recipe_fill", fill}, {"recipe_derive", derive}, {NULL, NULL}};
