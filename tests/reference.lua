@@ -1,0 +1,66 @@
+-- Other codes' numbers (data/README.md), in quadlens's frame. The tests, benchmarks and calibration share this.
+local ql = require "quadlens"
+
+local reference = {}
+
+local folder = select(2, ...):match("^(.*)/") or "."
+
+function reference.rows(name)
+  local rows, names = {}, nil
+  for line in io.lines(folder .. "/data/" .. name .. ".csv") do
+    local row, k = {}, 0
+    for cell in line:gmatch("[^,\r]+") do
+      k = k + 1
+      row[names and names[k] or k] = tonumber(cell) or cell
+    end
+    if names then rows[#rows + 1] = row else names = row end
+  end
+  return rows
+end
+
+function reference.quads()
+  local rows, more = reference.rows "epl_quads", reference.rows "multipole_quads"
+  return table.move(more, 1, #more, #rows + 1, rows)
+end
+
+-- Their x points west, and their angles run from +x toward +y.
+function reference.model(row, scale)
+  scale = scale or 1
+  local shape = ql.shapes.ellipse { einstein_radius = row.theta_E * scale, axis_ratio = row.q, angle = math.deg(row.phi) - 90 }
+  if row.a3 then
+    local cos, sin = {}, {}
+    for m = 3, 4 do
+      local size, phase = scale * row["a" .. m] / (1 - m * m), m * (row["phi" .. m] - math.pi / 2)
+      cos[m], sin[m] = size * math.cos(phase), size * math.sin(phase)
+    end
+    shape = shape + ql.shapes.fourier { cos = cos, sin = sin }
+  end
+  local shear = { strength = math.sqrt(row.gamma1 ^ 2 + row.gamma2 ^ 2), angle = math.deg(math.atan(row.gamma2, row.gamma1)) / 2 }
+  return ql.model { slope = row.gamma, shape = shape, shear = shear, source = { east = -row.src_x * scale, north = row.src_y * scale } }
+end
+
+local function normal()
+  return math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random())
+end
+
+-- The 300 quads as observed: 3 mas on the images and the galaxy, 1 day on the delays, the slope known to 0.03.
+-- The images and delays are the other code's own; `H0` rescales the delays to one value.
+function reference.lenses(seed, H0)
+  math.randomseed(seed)
+  local lenses, labels = {}, { "A", "B", "C", "D" }
+  for k, row in ipairs(reference.quads()) do
+    local images, delays = {}, {}
+    for i, label in ipairs(labels) do
+      images[i] = { label = label, east = -row["x" .. i] + 0.003 * normal(), north = row["y" .. i] + 0.003 * normal(), sigma = 0.003 }
+      if i > 1 then delays[i - 1] = { from = "A", to = label, days = row["dt" .. i] * row.H0 / (H0 or row.H0) + normal(), sigma = 1 } end
+    end
+    lenses[k] = ql.lens {
+      name = "reference " .. k, z_lens = row.z_lens, z_source = row.z_source, images = images, delays = delays,
+      galaxy = { east = 0.003 * normal(), north = 0.003 * normal(), sigma = 0.003 },
+      slope = ql.normal(row.gamma + 0.03 * normal(), 0.03), truth = { H0 = H0 or row.H0, slope = row.gamma, kind = row.kind },
+    }
+  end
+  return lenses
+end
+
+return reference
