@@ -22,7 +22,7 @@ static void evaluate(const ql_chains *chains, const ql_population *population, q
         p[QL_P_H0] = ql_exp(w->at[0] + typical);
         prior = p[QL_P_H0] * ql_prior_density(&population->prior[QL_P_H0], p[QL_P_H0]);
     }
-    w->log_density += prior > 1e-300 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood)(population, p, work, work + population->count)
+    w->log_density += prior > 1e-300 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood, population, p, work, work + population->count)
                                 : -HUGE_VAL;
 }
 

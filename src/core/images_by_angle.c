@@ -29,14 +29,14 @@ static void trace(void *context, const double *x, int count, double *value, doub
             speed[i] *= 2 * QL_PI * c->half_width * cosine;
         }
     }
-    QL_DISPATCH(ql_images_trace)(c->lensing, c->angle, inner, (size_t)count, value, slope, c->radius);
+    QL_DISPATCH(ql_images_trace, c->lensing, c->angle, inner, (size_t)count, value, slope, c->radius);
     for (int i = 0; i < count; i++)
         slope[i] *= speed[i];
 }
 
 static void reach(void *context, const double *x, int count, double *value, double *slope) {
     const curve *c = context;
-    QL_DISPATCH(ql_images_reach)(c->lensing, x, (size_t)count, value, slope);
+    QL_DISPATCH(ql_images_reach, c->lensing, x, (size_t)count, value, slope);
     for (int i = 0; i < count; i++)
         slope[i] *= 2 * QL_PI;
 }

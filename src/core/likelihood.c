@@ -105,8 +105,8 @@ static void objective(const gsl_vector *at, void *context, double *value, gsl_ve
     if (!known) {
         double parameters[QL_FIT_SIZE], of_data[QL_FIT_SIZE], of_grid[QL_FIT_SIZE];
         to_parameters(x, parameters);
-        double mass = QL_DISPATCH(ql_likelihood_sum)(parameters, &f->grid, true, of_grid);
-        f->last_value = ql_log(mass) - QL_DISPATCH(ql_likelihood_sum)(parameters, &f->data, false, of_data);
+        double mass = QL_DISPATCH(ql_likelihood_sum, parameters, &f->grid, true, of_grid);
+        f->last_value = ql_log(mass) - QL_DISPATCH(ql_likelihood_sum, parameters, &f->data, false, of_data);
         for (int k = 0; k < QL_FIT_SIZE; k++) {
             bool is_width = k >= QL_FIT_WIDTH && k < QL_FIT_TILT, is_gain = k >= QL_FIT_GAIN && k < QL_FIT_WIDTH;
             double stiffness = (is_gain ? 1 : 0.25) / f->ess;

@@ -100,7 +100,7 @@ static ql_status scan(const ql_population *population, double *work, double *low
         for (int g = 0; g < GRID; g++) {
             p[QL_P_H0] = ql_exp(*low + (g + 0.5) * step);
             double prior = p[QL_P_H0] * ql_prior_density(&population->prior[QL_P_H0], p[QL_P_H0]);
-            density[g] = prior > 0 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood)(population, p, work, work + population->count)
+            density[g] = prior > 0 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood, population, p, work, work + population->count)
                                    : -HUGE_VAL;
             peak = fmax(peak, density[g]);
         }

@@ -73,7 +73,7 @@ ql_status ql_population_check(const ql_population *population, const double *con
             status = ql_cancelled() ? QL_CANCELLED : QL_NO_EXPANSION;
             break;
         }
-        QL_DISPATCH(ql_population_likelihood)(population, p, offset, each);
+        QL_DISPATCH(ql_population_likelihood, population, p, offset, each);
         double H0 = p[QL_P_H0] - samples[QL_P_H0][0], log_H0 = ql_log(p[QL_P_H0]);
         for (size_t j = 0; j < count; j++) {
             tally *t = &tallies[j];

@@ -97,7 +97,7 @@ static ql_status fit_positions(ql_sampler *sampler, ql_sampler *work, double ess
     if (!isfinite(report->position_chi2))
         return QL_TOO_RIGID;
     work->problem.delay_count = sampler->problem.delay_count;
-    QL_DISPATCH(ql_posterior_misfit)(work, work->proposal.mean, 1, &misfit);
+    QL_DISPATCH(ql_posterior_misfit, work, work->proposal.mean, 1, &misfit);
     work->problem.delay_count = 0;
     memcpy(report->fermat, misfit.fermat, sizeof report->fermat);
     memcpy(report->fermat_variance, misfit.fermat_variance, sizeof report->fermat_variance);
@@ -147,7 +147,7 @@ ql_status ql_posterior_draw(const ql_sampler *sampler, double first, size_t coun
     for (size_t chunk = 0; chunk < chunks; chunk++) {
         size_t from = chunk * CHUNK, size = count - from < CHUNK ? count - from : CHUNK;
         if (!ql_cancelled())
-            survivors[chunk] = QL_DISPATCH(ql_posterior_sample)(sampler, first + (double)from, size, rows + from * width);
+            survivors[chunk] = QL_DISPATCH(ql_posterior_sample, sampler, first + (double)from, size, rows + from * width);
     }
     *kept = 0;
     for (size_t chunk = 0; chunk < chunks; chunk++) {

@@ -56,9 +56,12 @@ typedef struct {
     double tau100; /* days per square arcsec */
 } ql_problem;
 
+/* A normal distribution of the outer scores, followed by the deviates behind the inner quantities, the monopole, the
+ * delays' noise and H0. Those deviates are only shifted, unless `coupled`, which costs more and is kept for hard lenses. */
+enum { QL_DEVIATES = QL_QUANTITIES + 5 };
 typedef struct {
-    double mean[QL_QUANTITIES], factor[QL_QUANTITIES][QL_QUANTITIES], log_determinant; /* of the outer scores */
-    double shift[QL_LINEAR + 1]; /* the mean of the normal deviates behind the linear quantities */
+    double mean[QL_DEVIATES], factor[QL_DEVIATES][QL_DEVIATES], log_determinant;
+    bool coupled;
 } ql_proposal;
 
 enum { QL_RING_POINTS = 32, QL_MAX_EVIDENCE_NODES = 13, QL_RESIDUALS = 9 };
@@ -78,6 +81,11 @@ typedef struct {
     double evidence_first, evidence_step, log_evidence[QL_MAX_EVIDENCE_NODES];
     double log_threshold; /* lighter draws are thinned out */
 } ql_sampler;
+
+static inline int ql_deviate_count(const ql_sampler *sampler) {
+    int delays = sampler->problem.delay_count;
+    return sampler->outer_count + sampler->inner_count + 1 + delays + (delays > 0);
+}
 
 /* The best linear solution for given outer scores. */
 typedef struct {
@@ -104,10 +112,9 @@ ql_status ql_posterior_draw(const ql_sampler *sampler, double first, size_t coun
 
 /* Kernels. `scores` holds rows of outer_count values. */
 QL_DECLARE_KERNEL(void, ql_posterior_misfit, const ql_sampler *, const double *scores, size_t count, ql_misfit *out);
-/* Gives each draw's log weight (-infinity if refused) and, unless NULL, a row of its outer scores followed by its
- * inner_count + 1 normal deviates. */
-QL_DECLARE_KERNEL(void, ql_posterior_explore, const ql_sampler *, double first, size_t count, double *log_weight,
-                  double *deviates);
+/* Gives each draw's log weight (-infinity if refused), its trespass (positive if it is refused for extra images), and
+ * unless NULL a row of its deviates, in the proposal's order. */
+QL_DECLARE_KERNEL(void, ql_posterior_explore, const ql_sampler *, double first, size_t count, double *log_weight, double *trespass, double *deviates);
 QL_DECLARE_KERNEL(size_t, ql_posterior_sample, const ql_sampler *, double first, size_t count, double *rows);
 
 #endif

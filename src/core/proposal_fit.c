@@ -12,12 +12,12 @@ void ql_proposal_reset(ql_sampler *sampler) {
             sampler->outer[sampler->outer_count++] = q;
     }
     memset(&sampler->proposal, 0, sizeof sampler->proposal);
-    for (int k = 0; k < sampler->outer_count; k++)
+    for (int k = 0; k < QL_DEVIATES; k++)
         sampler->proposal.factor[k][k] = 1;
 }
 
 static double chi2_at(const ql_sampler *sampler, const double *scores, ql_misfit *misfit) {
-    QL_DISPATCH(ql_posterior_misfit)(sampler, scores, 1, misfit);
+    QL_DISPATCH(ql_posterior_misfit, sampler, scores, 1, misfit);
     double chi2 = 0;
     for (int k = 0; k < sampler->outer_count; k++)
         chi2 += scores[k] * scores[k];
@@ -36,7 +36,7 @@ static void linearise(const ql_sampler *sampler, const ql_misfit *centre, double
     for (int k = 0; k < n; k++)
         for (int j = 0; j < n; j++)
             scores[k * n + j] = mean[j] + (j == k ? step : 0);
-    QL_DISPATCH(ql_posterior_misfit)(sampler, scores, (size_t)n, moved);
+    QL_DISPATCH(ql_posterior_misfit, sampler, scores, (size_t)n, moved);
     for (int k = 0; k < n; k++) {
         gradient[k] = mean[k];
         for (int r = 0; r < QL_RESIDUALS; r++) {
@@ -99,7 +99,7 @@ double ql_proposal_descend(ql_sampler *sampler, ql_misfit *best) {
         if (ql_cholesky(curvature[0], n, QL_QUANTITIES)) {
             for (size_t k = 0; k < n; k++)
                 memcpy(proposal->factor[k], curvature[k], (k + 1) * sizeof(double));
-            proposal->log_determinant = ql_cholesky_log_determinant(proposal->factor[0], n, QL_QUANTITIES);
+            proposal->log_determinant = ql_cholesky_log_determinant(proposal->factor[0], n, QL_DEVIATES);
         }
     }
     return chi2;

@@ -10,7 +10,7 @@ typedef struct {
     uint64_t seed, subject, purpose; /* the subject is a digest of the lens, so two lenses share no draws */
 } ql_stream;
 
-/* Threefry-4x64 passes BigCrush from 12 rounds on (Salmon et al. 2011). */
+/* Threefry-2x64 and -4x64 pass BigCrush with 13 rounds (Salmon et al. 2011). */
 enum { QL_THREEFRY_ROUNDS = 13 };
 
 /* 256 bits for each lane's draw. `block` numbers the calls within a draw. Draws are whole numbers below 2^52. */
@@ -28,6 +28,25 @@ QL_INLINE void v_random_bits(const ql_stream *stream, vreal draw, uint64_t block
         words[3][lane] = random.v[3];
     }
     memcpy(out, words, sizeof words);
+}
+
+/* Four uniforms in (0, 1) with 32 bits each, at half the cost. */
+QL_INLINE void v_four_uniforms(const ql_stream *stream, vreal draw, vreal out[4]) {
+    const threefry2x64_key_t key = {{stream->seed, stream->subject}};
+    vbits index = (vbits)(draw + 0x1p52) & 0x000fffffffffffffULL, bits[2];
+    uint64_t counters[QL_LANES], words[2][QL_LANES];
+    memcpy(counters, &index, sizeof counters);
+    for (int lane = 0; lane < QL_LANES; lane++) {
+        threefry2x64_ctr_t counter = {{counters[lane], stream->purpose}};
+        threefry2x64_ctr_t random = threefry2x64_R(QL_THREEFRY_ROUNDS, counter, key);
+        words[0][lane] = random.v[0];
+        words[1][lane] = random.v[1];
+    }
+    memcpy(bits, words, sizeof words);
+    for (int k = 0; k < 4; k++) {
+        vbits half = k % 2 ? bits[k / 2] << 20 : bits[k / 2] >> 12;
+        out[k] = (vreal)((half & 0x000ffffffff00000ULL) | 0x3ff0000000080000ULL) - 1.0;
+    }
 }
 
 /* Uniform in (0, 1), from the top 51 bits. */

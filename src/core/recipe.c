@@ -46,9 +46,9 @@ ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int
         for (int i = 0; i < QL_RECIPE_CHUNK; i++)
             mine[i] = start + i;
         if (cheap > 0)
-            left = QL_DISPATCH(ql_recipe_filter)(recipe, cuts, cheap, mine, left, removed);
+            left = QL_DISPATCH(ql_recipe_filter, recipe, cuts, cheap, mine, left, removed);
         if (cheap < cut_count)
-            left = QL_DISPATCH(ql_recipe_filter)(recipe, cuts + cheap, cut_count - cheap, mine, left, removed + cheap);
+            left = QL_DISPATCH(ql_recipe_filter, recipe, cuts + cheap, cut_count - cheap, mine, left, removed + cheap);
         memcpy(draws + from, mine, left * sizeof *draws);
         survivors[chunk] = left;
     }
@@ -65,7 +65,7 @@ ql_status ql_recipe_fill(const ql_recipe *recipe, const double *draws, size_t co
 #pragma omp parallel for schedule(guided) if (count > 4UL * QL_RECIPE_CHUNK)
     for (size_t from = 0; from < count; from += QL_RECIPE_CHUNK)
         if (!ql_cancelled())
-            QL_DISPATCH(ql_recipe_solve)(recipe, draws, from, chunk_end(from, count), stored);
+            QL_DISPATCH(ql_recipe_solve, recipe, draws, from, chunk_end(from, count), stored);
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }
 
@@ -74,6 +74,6 @@ ql_status ql_recipe_derive(const ql_recipe *recipe, const double *const *stored,
 #pragma omp parallel for schedule(guided) if (count > 4UL * QL_RECIPE_CHUNK)
     for (size_t from = 0; from < count; from += QL_RECIPE_CHUNK)
         if (!ql_cancelled())
-            QL_DISPATCH(ql_recipe_at_images)(recipe, stored, from, chunk_end(from, count), column, image, out);
+            QL_DISPATCH(ql_recipe_at_images, recipe, stored, from, chunk_end(from, count), column, image, out);
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }

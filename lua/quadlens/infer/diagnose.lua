@@ -54,11 +54,11 @@ function diagnose.posterior(s, fit, run)
   -- Eight coordinates and the delays, less the source's position, the Einstein radius and H0.
   local dof = 5 + #state.delays - (H0_prior.kind == "fixed" and 0 or 1)
   local p_value = core.chi2_tail(math.min(fit.chi2, 1e6), dof)
-  if run.widest_gap > 200 then
-    warn("these positions cannot be a quad around that centre: all four images lie to one side of it; check the galaxy's position")
-  elseif s.count == 0 or core.chi2_tail(math.min(fit.position_chi2, 1e6), 5) < 1e-5 then
-    warn("these positions cannot be a quad around that centre for any one galaxy that the priors allow; check the galaxy's "
-      .. "position, and look for a neighbour")
+  if s.count == 0 or core.chi2_tail(math.min(fit.position_chi2, 1e6), 5) < 1e-4 then
+    warn("these positions cannot be a quad around that centre for any one galaxy that the priors allow%s; check the galaxy's "
+      .. "position, and look for a neighbour", run.widest_gap > 180 and ": all four images lie to one side of it" or "")
+  elseif run.widest_gap > 180 then
+    warn("all four images lie to one side of that centre, as they hardly ever do in a quad; check the galaxy's position")
   end
   if p_value < diagnose.POOR_FIT then
     warn("poor fit (p = %.2g): the model cannot explain these data, so do not use this H0", p_value)

@@ -7,7 +7,7 @@
 
 typedef struct {
     vreal outer[QL_QUANTITIES];
-    vreal normal[QL_QUANTITIES + QL_LINEAR + 16], uniform[3];
+    vreal normal[QL_DEVIATES + 8], widening, thinning; /* the last two are uniform */
     vreal *inner; /* the part of `normal` behind the linear quantities */
     linear_system system;
     drawn_model model;
@@ -17,11 +17,11 @@ typedef struct {
 static void draw_deviates(const ql_sampler *sampler, vreal index, draw *d) {
     vbits bits[4];
     v_random_bits(&sampler->problem.stream, index, 0, bits);
-    for (int k = 0; k < 3; k++)
-        d->uniform[k] = v_uniform(bits[k]);
-    v_normal_pair(bits[3], &d->normal[0], &d->normal[1]);
-    int needed = sampler->outer_count + sampler->inner_count + 1 + sampler->problem.delay_count;
-    for (int have = 2; have < needed; have += 8) {
+    d->widening = v_uniform(bits[0]);
+    d->thinning = v_uniform(bits[0] << 32);
+    for (ptrdiff_t k = 0; k < 3; k++)
+        v_normal_pair(bits[k + 1], &d->normal[2 * k], &d->normal[2 * k + 1]);
+    for (int have = 6; have < ql_deviate_count(sampler); have += 8) {
         v_random_bits(&sampler->problem.stream, index, (uint64_t)have, bits);
         for (int k = 0; k < 4; k++)
             v_normal_pair(bits[k], &d->normal[have + 2 * k], &d->normal[have + 2 * k + 1]);
@@ -30,9 +30,9 @@ static void draw_deviates(const ql_sampler *sampler, vreal index, draw *d) {
 }
 
 /* Returns the log of prior over proposal. */
-static vreal draw_outer(const ql_sampler *sampler, draw *d) {
+static vreal apply_proposal(const ql_sampler *sampler, draw *d) {
     const ql_proposal *proposal = &sampler->proposal;
-    vreal scale = v_select(d->uniform[0] < WIDE_SHARE, v_all(WIDE_SCALE), v_all(1)), radius2 = v_all(0), score2 = v_all(0);
+    vreal scale = v_select(d->widening < WIDE_SHARE, v_all(WIDE_SCALE), v_all(1)), radius2 = v_all(0), score2 = v_all(0);
     double wide_density = WIDE_SHARE;
     for (int k = 0; k < sampler->outer_count; k++) {
         d->normal[k] *= scale;
@@ -44,14 +44,24 @@ static vreal draw_outer(const ql_sampler *sampler, draw *d) {
         score2 += u * u;
         wide_density /= WIDE_SCALE;
     }
+    /* From the last down, since each needs the raw deviates before it. */
+    vreal raw2 = v_all(0);
+    for (int k = ql_deviate_count(sampler) - 1; k >= sampler->outer_count; k--) {
+        vreal z = proposal->mean[k] + proposal->factor[k][k] * d->normal[k];
+        for (int j = 0; proposal->coupled && j < k; j++)
+            z += proposal->factor[k][j] * d->normal[j];
+        raw2 += d->normal[k] * d->normal[k];
+        score2 += z * z;
+        d->normal[k] = z;
+    }
     vreal wide_exponent = radius2 * (-0.5 / (WIDE_SCALE * WIDE_SCALE));
     vreal mixture = wide_density + (1 - WIDE_SHARE) * v_exp(-0.5 * radius2 - wide_exponent);
-    return proposal->log_determinant - 0.5 * score2 - wide_exponent - v_log(mixture);
+    return proposal->log_determinant + 0.5 * (raw2 - score2) - wide_exponent - v_log(mixture);
 }
 
 /* Proposes H0 from a Student t with two degrees of freedom, cut to the prior's range: it has heavy tails, and its
  * distribution function 1/2 + t / (2 sqrt(2 + t^2)) inverts in closed form. Returns prior over proposal. */
-static vreal draw_H0(const ql_problem *problem, draw *d) {
+static vreal draw_H0(const ql_problem *problem, vreal score, draw *d) {
     const ql_prior *prior = &problem->H0;
     d->model.H0 = v_all(prior->mean);
     if (prior->kind == QL_FIXED)
@@ -69,20 +79,24 @@ static vreal draw_H0(const ql_problem *problem, draw *d) {
     vreal low = (prior->low - centre) / width, high = (prior->high - centre) / width;
     low /= v_sqrt(2.0 + low * low);
     high /= v_sqrt(2.0 + high * high);
-    vreal level = low + (high - low) * d->uniform[1], stretch = v_sqrt(2.0 / (1.0 - level * level));
+    /* The score becomes a share of that range through a close approximation to the normal distribution function,
+     * whose slope over the normal density goes into the weight. */
+    vreal odds = v_exp(score * (1.5958 + 0.0714 * score * score)), share = odds / (1.0 + odds);
+    vreal mapping = (1.5958 + 3 * 0.0714 * score * score) * share / (1.0 + odds) * v_exp(0.5 * score * score);
+    vreal level = low + (high - low) * share, stretch = v_sqrt(2.0 / (1.0 - level * level));
     d->model.H0 = v_clamp(centre + width * level * stretch, v_all(prior->low), v_all(prior->high));
-    vreal ratio = width * (high - low) * stretch * stretch * stretch;
+    vreal ratio = mapping * width * (high - low) * stretch * stretch * stretch;
     for (int lane = 0; lane < QL_LANES && prior->kind != QL_UNIFORM; lane++)
         ratio[lane] *= ql_prior_density(prior, d->model.H0[lane]);
     return ratio;
 }
 
 /* Draws from the prior and moves the draw onto the equations (Matheron's rule). Returns the log of the weight for
- * the shifted deviates and for the stand-in priors, and leaves that weight's plain factor in `factor`. */
+ * the stand-in priors, and leaves that weight's plain factor in `factor`. */
 static vreal draw_linear(const ql_sampler *sampler, vreal rate, draw *d, vreal *factor) {
     const ql_problem *problem = &sampler->problem;
     linear_system *s = &d->system;
-    vreal gap[MAX_ROWS], log_weight = v_all(0), multipole2 = v_all(0);
+    vreal gap[MAX_ROWS], multipole2 = v_all(0);
     for (int r = 0; r < MAX_ROWS; r++)
         gap[r] = -s->mean.row[r];
     for (int k = 0; k < problem->delay_count; k++) {
@@ -91,9 +105,6 @@ static vreal draw_linear(const ql_sampler *sampler, vreal rate, draw *d, vreal *
             gap[LENS_ROWS + k] += rate * sampler->noise_factor[k][j] * d->inner[s->columns + j];
     }
     for (int j = 0; j < s->columns; j++) {
-        double shift = sampler->proposal.shift[j];
-        log_weight -= shift * (d->inner[j] + shift / 2);
-        d->inner[j] += shift;
         for (int r = 0; r < MAX_ROWS; r++)
             gap[r] -= s->scaled[j].row[r] * d->inner[j];
     }
@@ -124,7 +135,7 @@ static vreal draw_linear(const ql_sampler *sampler, vreal rate, draw *d, vreal *
     }
     for (int k = 0; k < QL_MULTIPOLE_TERMS; k++)
         d->model.F[k] = d->model.F0 * s->multipole_gain[2 + k / 2] * s->value[QL_Q_MULTIPOLE + k];
-    return log_weight + 0.5 * (monopole_score * monopole_score - (guess_ratio * guess_ratio - 1.0) * multipole2);
+    return 0.5 * (monopole_score * monopole_score - (guess_ratio * guess_ratio - 1.0) * multipole2);
 }
 
 /* Cubic interpolation between the nodes, and flat beyond them. */
@@ -150,10 +161,10 @@ static void make_draw(const ql_sampler *sampler, double first, draw *d) {
     for (int lane = 0; lane < QL_LANES; lane++)
         index[lane] = first + lane;
     draw_deviates(sampler, index, d);
-    vreal log_weight = draw_outer(sampler, d);
+    vreal log_weight = apply_proposal(sampler, d);
     condition_on_positions(sampler, d->outer, s);
     if (problem->delay_count > 0) {
-        factor = draw_H0(problem, d);
+        factor = draw_H0(problem, d->normal[ql_deviate_count(sampler) - 1], d);
         rate = d->model.H0 * rate_per_H0(problem, s);
         condition_on_delays(problem, rate, s);
     }
@@ -176,17 +187,15 @@ static void make_draw(const ql_sampler *sampler, double first, draw *d) {
     d->log_weight = v_select(s->allowed, log_weight, v_all(-HUGE_VAL));
 }
 
-void QL_KERNEL(ql_posterior_explore)(const ql_sampler *sampler, double first, size_t count, double *log_weight,
-                                     double *deviates) {
+void QL_KERNEL(ql_posterior_explore)(const ql_sampler *sampler, double first, size_t count, double *log_weight, double *trespass, double *deviates) {
     draw d;
     for (size_t at = 0; at < count; at += QL_LANES) {
         make_draw(sampler, first + (double)at, &d);
         v_store(log_weight + at, count - at, d.log_weight);
+        v_store(trespass + at, count - at, d.model.trespass);
         for (size_t lane = 0; deviates && lane < QL_LANES && at + lane < count; lane++) {
-            for (int k = 0; k < sampler->outer_count; k++)
-                *deviates++ = d.outer[k][lane];
-            for (int j = 0; j <= sampler->inner_count; j++)
-                *deviates++ = d.inner[j][lane];
+            for (int k = 0; k < ql_deviate_count(sampler); k++)
+                *deviates++ = k < sampler->outer_count ? d.outer[k][lane] : d.normal[k][lane];
         }
     }
 }
@@ -219,7 +228,7 @@ size_t QL_KERNEL(ql_posterior_sample)(const ql_sampler *sampler, double first, s
         columns[QL_C_WEIGHT] = v_max(weight, v_all(1));
         to_columns(&sampler->problem, &d, columns);
         for (size_t lane = 0; lane < QL_LANES && at + lane < count; lane++) {
-            if (!(d.uniform[2][lane] < weight[lane]))
+            if (!(d.thinning[lane] < weight[lane]) || d.model.trespass[lane] > 0)
                 continue;
             for (int c = 0; c < width; c++)
                 *rows++ = columns[c][lane];

@@ -6,13 +6,14 @@
 
 typedef struct {
     vreal F0, F[QL_MULTIPOLE_TERMS], source[2], H0;
+    vreal trespass; /* how far the model is from having no extra images; 0 if it has none */
 } drawn_model;
 
 /* Grows with the angle from north through east, from 0 to 4. */
 QL_INLINE vreal bearing(vreal cosine, vreal sine) { return v_select(sine >= 0.0, 1.0 - cosine, 3.0 + cosine); }
 
-/* det A at an image, in its radial and tangential frame. Maxima count as refused. */
-static vreal determinant_at(const ql_problem *problem, linear_system *s, const drawn_model *model, int i) {
+/* det A at an image, from its radial and tangential frame, and the Fermat potential. Refuses a maximum. */
+static vreal determinant_at(const ql_problem *problem, linear_system *s, const drawn_model *model, int i, vreal *fermat) {
     const vreal *cosine = s->cos[i], *sine = s->sin[i], *shear = &s->value[QL_Q_SHEAR], *t = &s->value[QL_Q_THIRD_ORDER];
     vreal F = model->F0, slope = v_all(0), curvature = v_all(0), alpha = s->alpha, r = s->r[i], W = s->power[i] / r;
     for (int m = 2; m <= QL_TOP_MULTIPOLE; m++) {
@@ -27,10 +28,12 @@ static vreal determinant_at(const ql_problem *problem, linear_system *s, const d
     vreal tt = W * (alpha * F + curvature) + stretch + r * (2.0 * first - 6.0 * third);
     vreal rt = (alpha - 1.0) * W * slope + shear[0] * sine[2] - shear[1] * cosine[2] +
                2.0 * r * (t[1] * cosine[1] - t[0] * sine[1] + 3.0 * (t[3] * cosine[3] - t[2] * sine[3]));
+    *fermat = r * r * (0.5 * (1.0 + stretch) - W * F - r * (first + third)) - s->x[i] * model->source[0] - s->y[i] * model->source[1];
     for (int n = 0; n < problem->neighbour_count; n++) {
         vreal out = r - s->neighbour[n][0] * cosine[1] - s->neighbour[n][1] * sine[1];
         vreal side = s->neighbour[n][0] * sine[1] - s->neighbour[n][1] * cosine[1], d2 = out * out + side * side;
         vreal strength = s->value[QL_Q_NEIGHBOUR + n] / (d2 * v_sqrt(d2));
+        *fermat -= strength * d2 * d2;
         rr += strength * side * side;
         tt += strength * out * out;
         rt -= strength * out * side;
@@ -70,11 +73,12 @@ static void refuse_negative_density(linear_system *s) {
 
 /* Along the curve on which the radial lens equation holds, the tangential one changes sign at each image. Another
  * change of sign is an image that nobody has seen. The curve is found as a series in the relative step from a guess,
- * and a point is passed over where that series is not good enough to tell. */
-static void refuse_extra_images(const ql_sampler *sampler, linear_system *s, const drawn_model *model,
+ * and a point is passed over where that series is not good enough to tell. Returns the share of the tangential
+ * residual that has the wrong sign. */
+static vreal measure_extra_images(const ql_sampler *sampler, const linear_system *s, const drawn_model *model,
                                 const vreal bearings[4], vmask first_is_minimum) {
     const vreal *shear = &s->value[QL_Q_SHEAR], *t = &s->value[QL_Q_THIRD_ORDER];
-    vreal p = s->alpha - 1.0, half_bend = 0.5 * p * (p - 1.0), turned[QL_MULTIPOLE_TERMS];
+    vreal p = s->alpha - 1.0, half_bend = 0.5 * p * (p - 1.0), turned[QL_MULTIPOLE_TERMS], trespass = v_all(0), amplitude = v_all(1e-30);
     for (int m = 2; m <= QL_TOP_MULTIPOLE; m++) {
         turned[2 * m - 4] = (double)m * model->F[2 * m - 3];
         turned[2 * m - 3] = (double)-m * model->F[2 * m - 4];
@@ -119,20 +123,25 @@ static void refuse_extra_images(const ql_sampler *sampler, linear_system *s, con
             double here = (sine[1] * odd >= 0 ? 1 - cosine[1] * odd : 3 + cosine[1] * odd);
             vmask falling = first_is_minimum ^ (bearings[0] < here) ^ (bearings[1] < here) ^ (bearings[2] < here) ^
                             (bearings[3] < here);
-            s->allowed &= (v_select(falling, tangential, -tangential) <= tolerance) | (v_abs(step) > 0.4) |
-                          (radial_rate <= 0.0);
+            vreal excess = v_select(falling, tangential, -tangential) - tolerance;
+            vmask sure = (v_abs(step) < 0.4) & (radial_rate > 0.0);
+            trespass += v_select(sure & (excess > 0.0), excess, v_all(0));
+            amplitude += v_select(sure, v_abs(tangential), v_all(0));
         }
     }
+    return trespass / amplitude;
 }
 
-/* Refuses what is not a quad like the one observed, and returns the product of |det A| over the images. */
-static vreal check_images(const ql_sampler *sampler, linear_system *s, const drawn_model *model) {
-    vreal bearings[4], jacobian = v_all(1);
+/* Refuses the wrong image types, looks for extra images, and returns the product of |det A| over the four. */
+static vreal check_images(const ql_sampler *sampler, linear_system *s, drawn_model *model) {
+    vreal bearings[4], jacobian = v_all(1), last_minimum = v_all(-HUGE_VAL), first_saddle = v_all(HUGE_VAL);
     vmask first_is_minimum[4];
     for (int i = 0; i < 4; i++)
         bearings[i] = bearing(s->cos[i][1], s->sin[i][1]);
     for (int i = 0; i < 4; i++) {
-        vreal determinant = determinant_at(&sampler->problem, s, model, i);
+        vreal fermat, determinant = determinant_at(&sampler->problem, s, model, i, &fermat);
+        last_minimum = v_select(determinant > 0.0, v_max(last_minimum, fermat), last_minimum);
+        first_saddle = v_select(determinant > 0.0, first_saddle, v_min(first_saddle, fermat));
         jacobian *= determinant;
         /* Minima and saddles alternate, so each image's type and rank tell the type of the first. */
         first_is_minimum[i] = determinant > 0.0;
@@ -140,7 +149,9 @@ static vreal check_images(const ql_sampler *sampler, linear_system *s, const dra
             first_is_minimum[i] ^= bearings[k] < bearings[i];
         s->allowed &= ~(first_is_minimum[i] ^ first_is_minimum[0]);
     }
-    refuse_extra_images(sampler, s, model, bearings, first_is_minimum[0]);
+    /* A saddle that arrives before a minimum proves that there are more images. */
+    s->allowed &= last_minimum < first_saddle + 1e-12;
+    model->trespass = measure_extra_images(sampler, s, model, bearings, first_is_minimum[0]);
     return v_abs(jacobian);
 }
 

@@ -1,6 +1,9 @@
 /* The 2002 recipe, one draw to a lane. */
 #include "core/recipe.h"
 
+/* Vectors at a time. Each stage runs over all of them before the next, since a short loop hides its own latency. */
+enum { BATCH = 64 / QL_LANES };
+
 typedef struct {
     vreal column[QL_RECIPE_STORED];
     vreal source_north, source_east, shear_cos, shear_sin;
@@ -18,12 +21,7 @@ QL_INLINE void resolve_components(solution *s) {
 
 /* A delay is tau100 / (2 alpha h) [(alpha - 2) A + 2 (1 - alpha) B], with A and B the differences of
  * r^2 (1 + gamma C) and of r rs cos(theta - theta_s). The ratio of two is linear in alpha. */
-QL_INLINE void solve(const ql_recipe *recipe, vreal draw, solution *s) {
-    vbits bits[4];
-    v_random_bits(&recipe->stream, draw, 0, bits);
-    for (int k = 0; k < QL_RECIPE_DRAWN; k++)
-        s->column[k] = recipe->low[k] + (recipe->high[k] - recipe->low[k]) * v_uniform(bits[k]);
-    resolve_components(s);
+QL_INLINE void solve_delays(const ql_recipe *recipe, solution *s) {
     vreal A[2], B[2];
     for (int k = 0; k < 2; k++) {
         A[k] = recipe->moment[k].r2 + s->shear_cos * recipe->moment[k].r2_cos2 + s->shear_sin * recipe->moment[k].r2_sin2;
@@ -34,6 +32,22 @@ QL_INLINE void solve(const ql_recipe *recipe, vreal draw, solution *s) {
     s->column[QL_RECIPE_ALPHA] = alpha;
     s->column[QL_RECIPE_H] =
         recipe->tau100 / (2 * recipe->days[0]) * ((alpha - 2.0) * A[0] + 2.0 * (1.0 - alpha) * B[0]) / alpha;
+}
+
+/* Solves up to BATCH vectors of the `count` draws, and returns how many. */
+static size_t solve(const ql_recipe *restrict recipe, const double *draws, size_t count, solution *restrict batch) {
+    size_t vectors = count < (size_t)BATCH * QL_LANES ? (count + QL_LANES - 1) / QL_LANES : BATCH;
+    for (size_t v = 0; v < vectors; v++) {
+        vreal uniform[QL_RECIPE_DRAWN];
+        v_four_uniforms(&recipe->stream, v_load(draws + v * QL_LANES, count - v * QL_LANES), uniform);
+        for (int k = 0; k < QL_RECIPE_DRAWN; k++)
+            batch[v].column[k] = recipe->low[k] + (recipe->high[k] - recipe->low[k]) * uniform[k];
+    }
+    for (size_t v = 0; v < vectors; v++)
+        resolve_components(&batch[v]);
+    for (size_t v = 0; v < vectors; v++)
+        solve_delays(recipe, &batch[v]);
+    return vectors;
 }
 
 /* What the galaxy must deflect at an image: alpha r^(alpha-1) F radially, r^(alpha-1) F' tangentially. */
@@ -52,7 +66,7 @@ QL_INLINE vreal power_at(const ql_recipe *recipe, const solution *s, int i) {
     return v_exp(v_clamp((s->column[QL_RECIPE_ALPHA] - 1.0) * recipe->log_radius[i], v_all(-300), v_all(300)));
 }
 
-static vreal at_image(const ql_recipe *recipe, const solution *s, ql_recipe_column column, int i) {
+QL_INLINE vreal at_image(const ql_recipe *recipe, const solution *s, ql_recipe_column column, int i) {
     vreal alpha = s->column[QL_RECIPE_ALPHA], radial = radial_need(recipe, s, i);
     vreal tangential = tangential_need(recipe, s, i);
     double r = recipe->radius[i];
@@ -93,29 +107,32 @@ QL_INLINE vmask passes(const ql_recipe *recipe, const solution *s, const ql_reci
 size_t QL_KERNEL(ql_recipe_filter)(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double *draws,
                                    size_t count, size_t *removed) {
     size_t kept = 0;
-    for (size_t at = 0; at < count; at += QL_LANES) {
-        vreal draw = v_load(draws + at, count - at);
-        solution s;
-        solve(recipe, draw, &s);
-        unsigned alive = (1U << (count - at < QL_LANES ? count - at : QL_LANES)) - 1;
+    for (size_t at = 0; at < count; at += (size_t)BATCH * QL_LANES) {
+        solution batch[BATCH];
+        size_t vectors = solve(recipe, draws + at, count - at, batch);
+        uint64_t alive = count - at < 64 ? (1ULL << (count - at)) - 1 : ~0ULL; /* a bit for each draw */
         for (int c = 0; c < cut_count; c++) {
-            unsigned pass = v_bits(passes(recipe, &s, &cuts[c]));
-            removed[c] += (size_t)__builtin_popcount(alive & ~pass);
+            const ql_recipe_cut cut = cuts[c];
+            uint64_t pass = 0;
+            for (size_t v = 0; v < vectors; v++)
+                pass |= (uint64_t)v_bits(passes(recipe, &batch[v], &cut)) << v * QL_LANES;
+            removed[c] += (size_t)__builtin_popcountll(alive & ~pass);
             alive &= pass;
         }
         for (; alive; alive &= alive - 1)
-            draws[kept++] = draw[__builtin_ctz(alive)];
+            draws[kept++] = draws[at + (size_t)__builtin_ctzll(alive)];
     }
     return kept;
 }
 
 void QL_KERNEL(ql_recipe_solve)(const ql_recipe *recipe, const double *draws, size_t from, size_t to,
                                 double *const *stored) {
-    for (size_t at = from; at < to; at += QL_LANES) {
-        solution s;
-        solve(recipe, v_load(draws + at, to - at), &s);
-        for (int k = 0; k < QL_RECIPE_STORED; k++)
-            v_store(stored[k] + at, to - at, s.column[k]);
+    for (size_t at = from; at < to;) {
+        solution batch[BATCH];
+        size_t vectors = solve(recipe, draws + at, to - at, batch);
+        for (size_t v = 0; v < vectors; v++, at += QL_LANES)
+            for (int k = 0; k < QL_RECIPE_STORED; k++)
+                v_store(stored[k] + at, to - at, batch[v].column[k]);
     }
 }
 
