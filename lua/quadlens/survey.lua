@@ -83,9 +83,19 @@ local function draw_shape(plan, truth, random)
   end
   local alpha, density = 3 - truth.slope, {}
   local series = { constant = truth.einstein_radius ^ (2 - alpha) / alpha, cos = {}, sin = {} }
+  local anchor_width, rest_width = assumptions.split_quadrupole(assumptions.MULTIPOLES.tied[2])
+  local anchor, rest = { anchor_width * random.normal(), anchor_width * random.normal() }, { rest_width * random.normal(), rest_width * random.normal() }
+  local function times(a, b, factor) return { factor * (a[1] * b[1] - a[2] * b[2]), factor * (a[1] * b[2] + a[2] * b[1]) } end
+  local power = { 1, 0 } -- of the anchor, with the ellipse's coefficient, as in docs/inference.md
   for m = 2, 8 do
-    local width, gain = (2 - alpha) * assumptions.MULTIPOLES[m], series.constant * alpha ^ 2 / (alpha ^ 2 - m * m)
-    density[m] = { width * random.normal(), width * random.normal() }
+    local width, gain = m > 2 and assumptions.MULTIPOLES.tied[m] or 0, series.constant * alpha ^ 2 / (alpha ^ 2 - m * m)
+    local centre = { 0, 0 }
+    if m % 2 == 0 then
+      centre = times(power, { anchor[1] + m / 2 * rest[1], anchor[2] + m / 2 * rest[2] }, 1)
+      power = times(power, anchor, (m + 2 - alpha) / (m + 2))
+    end
+    local value = { centre[1] + width * random.normal(), centre[2] + width * random.normal() }
+    density[m] = { (2 - alpha) * value[1], (2 - alpha) * value[2] }
     series.cos[m], series.sin[m] = gain * density[m][1], gain * density[m][2]
   end
   return positive(density) and shapes.fourier(series) or nil

@@ -18,6 +18,7 @@ static void read_problem(lua_State *L, ql_problem *problem) {
     problem->H0 = ql_prior_field(L, 1, "H0");
     problem->has_ellipse = ql_boolean_field(L, 1, "has_ellipse");
     problem->has_polar_shear = ql_boolean_field(L, 1, "has_polar_shear");
+    problem->tied = ql_boolean_field(L, 1, "tied");
     problem->source_in_plane = ql_boolean_field(L, 1, "source_in_plane");
     problem->neighbour_count = read_neighbours(L, problem->neighbour);
     problem->delay_count = (int)ql_numbers_field(L, 1, "days", problem->days, 3);

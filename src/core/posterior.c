@@ -32,20 +32,19 @@ static void lay_ring(ql_sampler *sampler) {
     }
 }
 
-/* Evidence at one node: the same draws as at every other, from the central proposal moved to this slope's best fit,
- * so that the errors of the nodes mostly cancel in their ratios. */
-static ql_status evidence_at(ql_sampler *walker, const ql_sampler *centre, const double *offset, double slope,
-                             size_t count, double *laplace, ql_pilot *pilot) {
+/* The best fit near each mode of a proposal. */
+typedef struct {
+    double scores[QL_MAX_MODES][QL_QUANTITIES];
+} mode_fits;
+
+/* Moves the fits to the best ones for a slope, and returns minus half the lowest chi-squared. */
+static double follow_fits(ql_sampler *sampler, double slope, mode_fits *fits) {
     ql_misfit misfit;
-    walker->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
-    *laplace = -ql_proposal_descend(walker, &misfit) / 2;
-    ql_proposal fitted = walker->proposal;
-    walker->proposal = centre->proposal;
-    for (int k = 0; k < walker->outer_count; k++)
-        walker->proposal.mean[k] = fitted.mean[k] + offset[k];
-    ql_status status = ql_proposal_try(walker, 1e9, count, pilot);
-    walker->proposal = fitted;
-    return status;
+    double lowest = HUGE_VAL;
+    sampler->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
+    for (int m = 0; m < sampler->proposal.count; m++)
+        lowest = fmin(lowest, ql_proposal_descend(sampler, fits->scores[m], &misfit));
+    return -lowest / 2;
 }
 
 /* Tabulates p(positions | slope), so that the slope's prior can mean "among lenses that look like this one". */
@@ -56,22 +55,28 @@ static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_s
     if (span < 1e-6)
         return QL_OK;
     int nodes = (int)ql_clamp(ceil(span / 0.16) + 1, 4, QL_MAX_EVIDENCE_NODES);
-    double step = span / (nodes - 1), offset[QL_QUANTITIES] = {0};
+    double step = span / (nodes - 1);
     int middle = (int)ql_clamp(round((ql_log(fmax(slope->mean - 1, 0.05)) - first) / step), 0, nodes - 1);
-    ql_proposal fitted = centre->proposal;
     ql_pilot pilot;
     ql_status status = ql_proposal_adapt(centre, 512, &pilot);
-    for (int k = 0; k < centre->outer_count; k++)
-        offset[k] = centre->proposal.mean[k] - fitted.mean[k];
+    mode_fits central;
+    for (int m = 0; m < centre->proposal.count; m++)
+        memcpy(central.scores[m], centre->proposal.mode[m].mean, sizeof central.scores[m]);
+    follow_fits(centre, slope->mean, &central);
     /* The error of a ratio of evidences grows with the distance between the slopes. */
     size_t count = (size_t)ql_clamp(ess * fmin(span, 1) / 16 / fmax(pilot.efficiency, 0.05), 256, 4e6);
     double correction[2] = {0, 0};
+    *walker = *centre;
     for (int direction = 0; direction < 2; direction++) {
-        *walker = *centre;
-        walker->proposal = fitted;
+        mode_fits fits = central;
         for (int node = middle - direction; node >= 0 && node < nodes && status == QL_OK; node += direction ? -1 : 1) {
-            double laplace;
-            status = evidence_at(walker, centre, offset, 1 + ql_exp(first + node * step), count, &laplace, &pilot);
+            /* Every node takes the same draws from the central proposal, moved as the best fits move, so that the
+             * nodes' errors mostly cancel in their ratios. */
+            double laplace = follow_fits(walker, 1 + ql_exp(first + node * step), &fits);
+            for (int m = 0; m < centre->proposal.count; m++)
+                for (int k = 0; k < centre->outer_count; k++)
+                    walker->proposal.mode[m].mean[k] = centre->proposal.mode[m].mean[k] + fits.scores[m][k] - central.scores[m][k];
+            status = ql_proposal_try(walker, 1e9, count, &pilot);
             /* Where hardly any model is allowed the estimate is noise; the last good one is carried outwards. */
             if (pilot.efficiency * (double)count >= 5 || (node == middle && pilot.efficiency > 0))
                 correction[direction] = pilot.log_mean - laplace;
@@ -97,7 +102,7 @@ static ql_status fit_positions(ql_sampler *sampler, ql_sampler *work, double ess
     if (!isfinite(report->position_chi2))
         return QL_TOO_RIGID;
     work->problem.delay_count = sampler->problem.delay_count;
-    QL_DISPATCH(ql_posterior_misfit, work, work->proposal.mean, 1, &misfit);
+    QL_DISPATCH(ql_posterior_misfit, work, work->proposal.mode[0].mean, 1, &misfit);
     work->problem.delay_count = 0;
     memcpy(report->fermat, misfit.fermat, sizeof report->fermat);
     memcpy(report->fermat_variance, misfit.fermat_variance, sizeof report->fermat_variance);
@@ -111,7 +116,7 @@ ql_status ql_posterior_prepare(ql_sampler *sampler, double ess, ql_fit_report *r
     memcpy(sampler->noise_factor, sampler->problem.covariance, sizeof sampler->noise_factor);
     if (!ql_cholesky(sampler->noise_factor[0], (size_t)sampler->problem.delay_count, 3))
         return QL_NOT_FINITE;
-    ql_proposal_reset(sampler);
+    ql_proposal_sort_quantities(sampler);
     if (sampler->inner_count < 5) /* with the monopole, one for each of the six equations */
         return QL_TOO_RIGID;
     ql_sampler *work = malloc(2 * sizeof *work);

@@ -26,7 +26,8 @@ enum {
     QL_Q_ELLIPSE_ANGLE,
     QL_Q_SHEAR_STRENGTH, /* with its angle, replaces the components if `has_polar_shear` */
     QL_Q_SHEAR_ANGLE,
-    QL_QUANTITIES,
+    QL_Q_ANCHOR, /* two outer parts of m = 2, about which the tie is linearised */
+    QL_QUANTITIES = QL_Q_ANCHOR + 2,
     QL_LINEAR = QL_Q_SLOPE,
 };
 
@@ -48,6 +49,7 @@ typedef struct {
     double unit, origin[2]; /* arcsec */
     ql_prior prior[QL_QUANTITIES], H0;
     bool has_ellipse, has_polar_shear;
+    bool tied; /* the priors of m = 4, 6 and 8 are about the ellipse that m = 2 implies, not about zero */
     bool source_in_plane; /* a flat prior on the source's position, instead of one spread over each model's caustic */
     int neighbour_count;
     double neighbour[QL_MAX_NEIGHBOURS][2];
@@ -57,11 +59,18 @@ typedef struct {
 } ql_problem;
 
 /* A normal distribution of the outer scores, followed by the deviates behind the inner quantities, the monopole, the
- * delays' noise and H0. Those deviates are only shifted, unless `coupled`, which costs more and is kept for hard lenses. */
-enum { QL_DEVIATES = QL_QUANTITIES + 5 };
+ * delays' noise and H0. */
+enum { QL_DEVIATES = QL_QUANTITIES + 5, QL_MAX_MODES = 6 };
 typedef struct {
-    double mean[QL_DEVIATES], factor[QL_DEVIATES][QL_DEVIATES], log_determinant;
+    double share, mean[QL_DEVIATES], factor[QL_DEVIATES][QL_DEVIATES], log_determinant;
+} ql_mode;
+
+/* A mixture, since turning an ellipse by 90 degrees leaves its m = 4 as it was, and shear can make up the rest.
+ * The deviates after the outer scores are only shifted, unless `coupled`, which costs more and is for hard lenses. */
+typedef struct {
+    int count;
     bool coupled;
+    ql_mode mode[QL_MAX_MODES];
 } ql_proposal;
 
 enum { QL_RING_POINTS = 32, QL_MAX_EVIDENCE_NODES = 13, QL_RESIDUALS = 9 };
@@ -113,7 +122,7 @@ ql_status ql_posterior_draw(const ql_sampler *sampler, double first, size_t coun
 /* Kernels. `scores` holds rows of outer_count values. */
 QL_DECLARE_KERNEL(void, ql_posterior_misfit, const ql_sampler *, const double *scores, size_t count, ql_misfit *out);
 /* Gives each draw's log weight (-infinity if refused), its trespass (positive if it is refused for extra images), and
- * unless NULL a row of its deviates, in the proposal's order. */
+ * unless NULL a row of its deviates, in the proposal's order, and the mode that it came from. */
 QL_DECLARE_KERNEL(void, ql_posterior_explore, const ql_sampler *, double first, size_t count, double *log_weight, double *trespass, double *deviates);
 QL_DECLARE_KERNEL(size_t, ql_posterior_sample, const ql_sampler *, double first, size_t count, double *rows);
 

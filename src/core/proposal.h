@@ -4,15 +4,21 @@
 
 #include "core/posterior.h"
 
-/* Sorts the quantities into outer and inner ones by their priors, and starts the proposal as the prior. */
-void ql_proposal_reset(ql_sampler *sampler);
+/* Sorts the quantities into outer and inner ones by their priors. */
+void ql_proposal_sort_quantities(ql_sampler *sampler);
 
-/* Moves the proposal's mean from where it is to the best fit, and gives it the curvature there.
- * Returns that fit's chi-squared, which is NaN if the equations are singular. */
-double ql_proposal_descend(ql_sampler *sampler, ql_misfit *best);
+/* Moves outer scores from where they are to the nearest best fit. Returns its chi-squared, which is NaN if
+ * the equations are singular. */
+double ql_proposal_descend(const ql_sampler *sampler, double *scores, ql_misfit *best);
 
-/* The same, after a search for a good start. */
+/* Gives the proposal a mode at each good fit, best first, with the curvature there. Returns the best chi-squared. */
 double ql_proposal_search(ql_sampler *sampler, ql_misfit *best);
+
+/* Whether an outer score belongs to the ellipse, a multipole or the shear. These can have several best fits, and
+ * curved ridges; positions and the slope cannot. */
+static inline bool ql_is_shape_score(const ql_sampler *sampler, int k) {
+    return sampler->outer[k] < QL_Q_THIRD_ORDER || sampler->outer[k] >= QL_Q_AXIS_RATIO;
+}
 
 typedef struct {
     double log_mean;   /* of the weights */

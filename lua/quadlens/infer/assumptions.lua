@@ -7,12 +7,26 @@ local assumptions = {}
 
 local WHERE = "ql.infer"
 
--- Widths of kappa_m / kappa_0 / (2 - alpha), for each of cosine and sine. The even ones are those of ellipses.
-assumptions.MULTIPOLES = { [2] = 0.15, [3] = 0.01, [4] = 0.035, [5] = 0.005, [6] = 0.01, [7] = 0.002, [8] = 0.004 }
+-- Widths of kappa_m / kappa_0 / (2 - alpha), for each of cosine and sine. Tied, m = 4, 6 and 8 depart from the ellipse
+-- that m = 2 implies by as much as the odd order below departs from zero. Independent, their widths are those that
+-- ellipses give them, so each order has nearly the same spread either way.
+assumptions.MULTIPOLES = {
+  tied = { [2] = 0.15, [3] = 0.01, [4] = 0.01, [5] = 0.005, [6] = 0.005, [7] = 0.002, [8] = 0.002 },
+  independent = { [2] = 0.15, [3] = 0.01, [4] = 0.035, [5] = 0.005, [6] = 0.01, [7] = 0.002, [8] = 0.004 },
+}
 assumptions.SHEAR, assumptions.THIRD_ORDER = 0.1, 0.001
 assumptions.SLOPE = priors.normal_data(2.08, 0.16)
 assumptions.H0 = priors.uniform_data(20, 150)
 assumptions.H0_LIMITS = { above = 0, max = 1e4 }
+
+---The tie is exact in one normal part of the quadrupole, the anchor, and linear in the rest. That leaves the rest to
+---the linear equations, without which close pairs of images would make the sampler many times slower.
+---@param width number of the quadrupole
+---@return number anchor, number rest their widths
+function assumptions.split_quadrupole(width)
+  local rest = math.min(width / 3, 0.05)
+  return math.sqrt(width ^ 2 - rest ^ 2), rest
+end
 
 ---A prior for terms that have no preferred sign. A plain number is their width about zero.
 ---@param value any
@@ -64,14 +78,15 @@ local function read_shear(value, result)
 end
 
 ---@param value any
+---@param widths table<integer, number>
 ---@param result table
-local function read_multipoles(value, result)
+local function read_multipoles(value, widths, result)
   local where = WHERE .. ": multipoles"
   if not check.is_plain_table(value) then check.fail("%s must be a table such as { [4] = 0.01 }, got %s", where, check.describe(value)) end
   for m in pairs(value) do
-    if not assumptions.MULTIPOLES[m] then check.fail("%s: the orders run from 2 to 8, as in { [4] = 0.01 }, got %s", where, check.describe(m)) end
+    if not widths[m] then check.fail("%s: the orders run from 2 to 8, as in { [4] = 0.01 }, got %s", where, check.describe(m)) end
   end
-  for m, width in pairs(assumptions.MULTIPOLES) do
+  for m, width in pairs(widths) do
     local pair = components(value[m], ("%s[%d]"):format(where, m), { "cos", "sin" }, width, 2)
     result["m" .. m .. "_cos"], result["m" .. m .. "_sin"] = pair[1], pair[2]
   end
@@ -79,9 +94,10 @@ end
 
 ---@param state table the lens's
 ---@param options ql.InferOptions
+---@param even_multipoles "tied"|"independent"
 ---@return table<string, table> priors by name
 ---@return table<string, "option"|"lens"|"default"> origins
-function assumptions.read(state, options)
+function assumptions.read(state, options, even_multipoles)
   local result, origins = {}, {}
   local defaults = { slope = assumptions.SLOPE, kappa_ext = priors.normal_data(0, 0) }
   for name, limits in pairs(lens.PRIOR_LIMITS) do
@@ -91,7 +107,7 @@ function assumptions.read(state, options)
   end
   result.H0 = priors.smoothed(priors.read(options.H0, WHERE .. ": H0", assumptions.H0_LIMITS) or assumptions.H0)
   read_shear(options.shear, result)
-  read_multipoles(options.multipoles or {}, result)
+  read_multipoles(options.multipoles or {}, assumptions.MULTIPOLES[even_multipoles], result)
   if options.multipoles and options.multipoles[2] and (result.axis_ratio or result.position_angle) then
     check.fail("%s: multipoles[2] cannot be combined with axis_ratio or position_angle, which set the same quadrupole", WHERE)
   end

@@ -28,6 +28,8 @@ local BLOCK, HOPELESS_DRAWS = 8192, 200000
 ---@field shear? number|ql.Prior|table a width about 0 (default 0.1) or a prior for both components; { cos =, sin = };
 ---or a direction, { angle =, window =, strength = }, where angle and strength are priors and each may be left out
 ---@field multipoles? table<integer, number|ql.Prior|table> for m = 2 to 8: a width, a prior, or { cos =, sin = }
+---@field even_multipoles? "tied"|"independent" whether the priors of m = 4, 6 and 8 are about the ellipse that m = 2
+---implies (the default), or about zero, and then wider
 ---@field third_order? number|ql.Prior|table a width per arcsec (default 0.001), a prior, or { cos1 =, sin1 =, cos3 =, sin3 = }
 ---@field neighbours? ql.Neighbour[] default: the lens's own; {} means none
 ---@field source_prior? "caustic"|"plane" spread over each model's caustic (the default), or flat, which favours large caustics
@@ -35,7 +37,7 @@ local BLOCK, HOPELESS_DRAWS = 8192, 200000
 ---@field blind? string a key that hides H0, h and D_dt
 ---@field quiet? boolean keep warnings off stderr; they stay in :diagnostics()
 local OPTIONS = { "ess", "seed", "cosmology", "H0", "slope", "kappa_ext", "axis_ratio", "position_angle", "shear", "multipoles",
-  "third_order", "neighbours", "source_prior", "max_draws", "blind", "quiet" }
+  "third_order", "neighbours", "source_prior", "even_multipoles", "max_draws", "blind", "quiet" }
 
 local scratch
 
@@ -82,11 +84,12 @@ local function infer(quad, options)
   local token, quiet = blinding.token(options.blind, WHERE), check.boolean(options.quiet, WHERE .. ": quiet")
   local meta = {
     kind = "posterior", name = state.name, lens = state, seed = provenance.seed(options.seed, WHERE), ring = {},
+    even_multipoles = check.choice(options.even_multipoles, WHERE .. ": even_multipoles", { "tied", "independent" }),
     cosmology = cosmology.from_option(options.cosmology, WHERE),
     neighbours = options.neighbours ~= nil and lens.read_neighbours(options.neighbours, WHERE) or state.neighbours,
     source_prior = check.choice(options.source_prior, WHERE .. ": source_prior", { "caustic", "plane" }),
   }
-  meta.priors, meta.origins = assumptions.read(state, options)
+  meta.priors, meta.origins = assumptions.read(state, options, meta.even_multipoles)
   if #meta.neighbours > 0 then lens.require_orientation(state, WHERE .. ": a neighbour") end
   local distances = cosmology.distances(meta.cosmology, state)
   meta.tau100, meta.H0_times_D_dt = distances.tau100, distances.D_dt * meta.cosmology.H0

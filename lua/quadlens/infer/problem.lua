@@ -11,7 +11,7 @@ local problem = {}
 
 -- Places in the core's list of quantities, counted from 1.
 local SHEAR, THIRD_ORDER, NEIGHBOUR, SLOPE, KAPPA_EXT, POSITION = 15, 17, 21, 37, 38, 39
-local AXIS_RATIO, ELLIPSE_ANGLE, SHEAR_STRENGTH, SHEAR_ANGLE = 49, 50, 51, 52
+local AXIS_RATIO, ELLIPSE_ANGLE, SHEAR_STRENGTH, SHEAR_ANGLE, ANCHOR = 49, 50, 51, 52, 53
 -- Of the longest delay. Exact delays would make the equations singular for an isothermal lens.
 local SMALLEST_DELAY_ERROR = 1e-4
 
@@ -57,7 +57,7 @@ end
 ---The axis ratio that the default quadrupole implies: f = (1 - q) / (1 + q) has a Rayleigh distribution.
 ---@return table
 local function default_axis_ratio()
-  local knots, cumulative, width = {}, { 0 }, assumptions.MULTIPOLES[2]
+  local knots, cumulative, width = {}, { 0 }, assumptions.MULTIPOLES.tied[2]
   for k = 0, 200 do
     local f = 5 * width * (1 - k / 200)
     knots[k + 1], cumulative[k + 1] = (1 - f) / (1 + f), k == 0 and 0 or math.exp(-(f / width) ^ 2 / 2)
@@ -73,6 +73,12 @@ local function add_shape_priors(chosen, unit, out)
   out.has_ellipse, out.has_polar_shear = (chosen.axis_ratio or chosen.position_angle) ~= nil, chosen.shear_angle ~= nil
   for m = out.has_ellipse and 3 or 2, 8 do
     list[2 * m - 3], list[2 * m - 2] = priors.for_core(chosen["m" .. m .. "_cos"]), priors.for_core(chosen["m" .. m .. "_sin"])
+  end
+  for k = 1, out.tied and not out.has_ellipse and 2 or 0 do
+    if list[k].kind == "normal" then
+      local anchor, rest = assumptions.split_quadrupole(list[k].sigma)
+      list[ANCHOR + k - 1], list[k] = priors.for_core(priors.normal_data(list[k].mean, anchor)), priors.for_core(priors.normal_data(0, rest))
+    end
   end
   if out.has_ellipse then
     list[AXIS_RATIO] = priors.for_core(chosen.axis_ratio or default_axis_ratio())
@@ -97,7 +103,7 @@ function problem.build(meta, ring)
   local out = {
     stream = provenance.stream(meta.seed, lens.identity(state), "infer"), unit = unit, tau100 = meta.tau100,
     origin = { state.galaxy.north, state.galaxy.east }, H0 = priors.for_core(chosen.H0), neighbours = {},
-    source_in_plane = meta.source_prior == "plane",
+    tied = meta.even_multipoles == "tied", source_in_plane = meta.source_prior == "plane",
     priors = { [SLOPE] = priors.for_core(chosen.slope), [KAPPA_EXT] = priors.for_core(chosen.kappa_ext) },
   }
   out.H0.low = math.max(out.H0.low, 1e-3 * out.H0.mean)

@@ -6,9 +6,9 @@
 #define WIDE_SCALE 1.7
 
 typedef struct {
-    vreal outer[QL_QUANTITIES];
-    vreal normal[QL_DEVIATES + 8], widening, thinning; /* the last two are uniform */
-    vreal *inner; /* the part of `normal` behind the linear quantities */
+    vreal normal[QL_DEVIATES + 8], choice, widening, thinning; /* the last three are uniform */
+    vreal deviate[QL_DEVIATES], mode;
+    vreal *inner; /* the deviates after the outer scores */
     linear_system system;
     drawn_model model;
     vreal einstein_radius, log_weight;
@@ -18,7 +18,8 @@ static void draw_deviates(const ql_sampler *sampler, vreal index, draw *d) {
     vbits bits[4];
     v_random_bits(&sampler->problem.stream, index, 0, bits);
     d->widening = v_uniform(bits[0]);
-    d->thinning = v_uniform(bits[0] << 32);
+    d->thinning = v_uniform(bits[0] << 20);
+    d->choice = v_uniform(bits[0] << 44);
     for (ptrdiff_t k = 0; k < 3; k++)
         v_normal_pair(bits[k + 1], &d->normal[2 * k], &d->normal[2 * k + 1]);
     for (int have = 6; have < ql_deviate_count(sampler); have += 8) {
@@ -26,37 +27,62 @@ static void draw_deviates(const ql_sampler *sampler, vreal index, draw *d) {
         for (int k = 0; k < 4; k++)
             v_normal_pair(bits[k], &d->normal[have + 2 * k], &d->normal[have + 2 * k + 1]);
     }
-    d->inner = d->normal + sampler->outer_count;
+    d->inner = d->deviate + sampler->outer_count;
 }
 
-/* Returns the log of prior over proposal. */
-static vreal apply_proposal(const ql_sampler *sampler, draw *d) {
+/* Turns the normal numbers into a draw from the mode that each lane's `choice` falls in. */
+static void draw_from_proposal(const ql_sampler *sampler, draw *d) {
     const ql_proposal *proposal = &sampler->proposal;
-    vreal scale = v_select(d->widening < WIDE_SHARE, v_all(WIDE_SCALE), v_all(1)), radius2 = v_all(0), score2 = v_all(0);
-    double wide_density = WIDE_SHARE;
-    for (int k = 0; k < sampler->outer_count; k++) {
+    vreal scale = v_select(d->widening < WIDE_SHARE, v_all(WIDE_SCALE), v_all(1));
+    for (int k = 0; k < sampler->outer_count; k++)
         d->normal[k] *= scale;
-        vreal u = v_all(proposal->mean[k]);
-        for (int j = 0; j <= k; j++)
-            u += proposal->factor[k][j] * d->normal[j];
-        d->outer[k] = u;
-        radius2 += d->normal[k] * d->normal[k];
-        score2 += u * u;
-        wide_density /= WIDE_SCALE;
+    double below = 0;
+    for (int m = 0; m < proposal->count; below += proposal->mode[m++].share) {
+        const ql_mode *mode = &proposal->mode[m];
+        vmask chosen = d->choice >= below;
+        if (!v_bits(chosen))
+            break;
+        d->mode = m == 0 ? v_all(0) : v_select(chosen, v_all(m), d->mode);
+        for (int k = 0; k < ql_deviate_count(sampler); k++) {
+            vreal x = v_all(mode->mean[k]);
+            for (int j = k < sampler->outer_count || proposal->coupled ? 0 : k; j <= k; j++)
+                x += mode->factor[k][j] * d->normal[j];
+            d->deviate[k] = m == 0 ? x : v_select(chosen, x, d->deviate[k]);
+        }
     }
-    /* From the last down, since each needs the raw deviates before it. */
-    vreal raw2 = v_all(0);
-    for (int k = ql_deviate_count(sampler) - 1; k >= sampler->outer_count; k--) {
-        vreal z = proposal->mean[k] + proposal->factor[k][k] * d->normal[k];
-        for (int j = 0; proposal->coupled && j < k; j++)
-            z += proposal->factor[k][j] * d->normal[j];
-        raw2 += d->normal[k] * d->normal[k];
-        score2 += z * z;
-        d->normal[k] = z;
+}
+
+/* Of the deviates, whose prior is standard normal. */
+static vreal log_prior_over_proposal(const ql_sampler *sampler, const draw *d) {
+    const ql_proposal *proposal = &sampler->proposal;
+    vreal exponent[QL_MAX_MODES][2], peak = v_all(-HUGE_VAL), square = v_all(0), sum = v_all(0);
+    double wide_share = WIDE_SHARE;
+    for (int k = 0; k < sampler->outer_count; k++)
+        wide_share *= 1 / WIDE_SCALE;
+    for (int m = 0; m < proposal->count; m++) {
+        const ql_mode *mode = &proposal->mode[m];
+        vreal z[QL_DEVIATES], outer2 = v_all(0), rest2 = v_all(0);
+        for (int k = 0; k < ql_deviate_count(sampler); k++) {
+            z[k] = proposal->count == 1 ? d->normal[k] : d->deviate[k] - mode->mean[k];
+            if (proposal->count > 1 && (k < sampler->outer_count || proposal->coupled)) {
+                for (int j = 0; j < k; j++)
+                    z[k] -= mode->factor[k][j] * z[j];
+                z[k] *= 1 / mode->factor[k][k];
+            }
+            if (k < sampler->outer_count)
+                outer2 += z[k] * z[k];
+            else
+                rest2 += z[k] * z[k];
+        }
+        exponent[m][0] = -0.5 * (rest2 + outer2) - mode->log_determinant;
+        exponent[m][1] = -0.5 * (rest2 + outer2 * (1 / (WIDE_SCALE * WIDE_SCALE))) - mode->log_determinant;
+        peak = v_max(peak, exponent[m][1]);
     }
-    vreal wide_exponent = radius2 * (-0.5 / (WIDE_SCALE * WIDE_SCALE));
-    vreal mixture = wide_density + (1 - WIDE_SHARE) * v_exp(-0.5 * radius2 - wide_exponent);
-    return proposal->log_determinant + 0.5 * (raw2 - score2) - wide_exponent - v_log(mixture);
+    for (int m = 0; m < proposal->count; m++)
+        sum += proposal->mode[m].share * ((1 - WIDE_SHARE) * v_exp(exponent[m][0] - peak) + wide_share * v_exp(exponent[m][1] - peak));
+    for (int k = 0; k < ql_deviate_count(sampler); k++)
+        square += d->deviate[k] * d->deviate[k];
+    return -0.5 * square - peak - v_log(sum);
 }
 
 /* Proposes H0 from a Student t with two degrees of freedom, cut to the prior's range: it has heavy tails, and its
@@ -128,6 +154,9 @@ static vreal draw_linear(const ql_sampler *sampler, vreal rate, draw *d, vreal *
     for (int j = 0; j < sampler->inner_count; j++) {
         int q = sampler->inner[j];
         s->value[q] += problem->prior[q].sigma * (q < QL_Q_SHEAR ? z[j] * guess_ratio : z[j]);
+        for (int tied = 4; q < 2 && tied < QL_Q_SHEAR; tied++)
+            if (is_tied(problem, tied))
+                s->value[tied] += problem->prior[q].sigma * z[j] * guess_ratio * s->follows[tied][q];
         if (q < QL_Q_SHEAR) {
             multipole2 += z[j] * z[j];
             *factor *= guess_ratio;
@@ -161,10 +190,11 @@ static void make_draw(const ql_sampler *sampler, double first, draw *d) {
     for (int lane = 0; lane < QL_LANES; lane++)
         index[lane] = first + lane;
     draw_deviates(sampler, index, d);
-    vreal log_weight = apply_proposal(sampler, d);
-    condition_on_positions(sampler, d->outer, s);
+    draw_from_proposal(sampler, d);
+    vreal log_weight = log_prior_over_proposal(sampler, d);
+    condition_on_positions(sampler, d->deviate, s);
     if (problem->delay_count > 0) {
-        factor = draw_H0(problem, d->normal[ql_deviate_count(sampler) - 1], d);
+        factor = draw_H0(problem, d->deviate[ql_deviate_count(sampler) - 1], d);
         rate = d->model.H0 * rate_per_H0(problem, s);
         condition_on_delays(problem, rate, s);
     }
@@ -195,7 +225,8 @@ void QL_KERNEL(ql_posterior_explore)(const ql_sampler *sampler, double first, si
         v_store(trespass + at, count - at, d.model.trespass);
         for (size_t lane = 0; deviates && lane < QL_LANES && at + lane < count; lane++) {
             for (int k = 0; k < ql_deviate_count(sampler); k++)
-                *deviates++ = k < sampler->outer_count ? d.outer[k][lane] : d.normal[k][lane];
+                *deviates++ = d.deviate[k][lane];
+            *deviates++ = d.mode[lane];
         }
     }
 }

@@ -24,6 +24,7 @@ typedef struct {
     vreal value[QL_QUANTITIES]; /* for an inner quantity, its prior's mean */
     vmask allowed;
     vreal alpha, F0_guess, multipole_gain[QL_TOP_MULTIPOLE + 1]; /* F_m = F_0 gain value */
+    vreal follows[QL_MULTIPOLE_TERMS][2]; /* d value / d (cos, sin of m = 2), if tied */
     vreal x[4], y[4], r[4], power[4];                            /* power = r^(alpha - 1) */
     vreal cos[4][QL_TOP_MULTIPOLE + 1], sin[4][QL_TOP_MULTIPOLE + 1];
     vreal neighbour[QL_MAX_NEIGHBOURS][2], lever[3][2];
@@ -42,19 +43,35 @@ QL_INLINE vreal value_at_score(const ql_prior *prior, vreal u) {
     return u;
 }
 
-/* A power-law ellipse with f = (1 - q) / (1 + q) and t = 2 - alpha has, to within terms in f^4,
- * kappa_2n / kappa_0 = 2 (t/2)_n / n! f^n [1 + f^2 t (2 - t) n / (4 (n + 1))]. */
-static void centre_multipoles_on_ellipse(linear_system *s) {
-    vreal q = s->value[QL_Q_AXIS_RATIO], f = (1.0 - q) / (1.0 + q), t = 2.0 - s->alpha, size = f;
+/* A power-law ellipse with f = (1 - q) / (1 + q) exp(2i angle) and t = 2 - alpha has, to within terms in |f|^4,
+ * kappa_2n / kappa_0 = 2 (t/2)_n / n! f^n [1 + |f|^2 t (2 - t) n / (4 (n + 1))]. */
+static void set_quadrupole_from_ellipse(linear_system *s) {
+    vreal q = s->value[QL_Q_AXIS_RATIO], f = (1.0 - q) / (1.0 + q), t = 2.0 - s->alpha, sine, cosine;
     s->allowed &= (q > 0.0) & (q <= 1.0);
-    for (int n = 1; 2 * n <= QL_TOP_MULTIPOLE; n++) {
-        vreal sine, cosine, amplitude = size * (1.0 + f * f * t * (2.0 - t) * (n / (4. * (n + 1))));
-        v_sincos(s->value[QL_Q_ELLIPSE_ANGLE] * (n / 180.), &sine, &cosine);
-        s->value[QL_Q_MULTIPOLE + 4 * (n - 1)] += amplitude * cosine;
-        s->value[QL_Q_MULTIPOLE + 4 * (n - 1) + 1] += amplitude * sine;
-        size *= f * (0.5 * t + (double)n) / (n + 1.);
+    v_sincos(s->value[QL_Q_ELLIPSE_ANGLE] * (1 / 180.), &sine, &cosine);
+    f *= 1.0 + f * f * t * (2.0 - t) * (1 / 8.);
+    s->value[QL_Q_MULTIPOLE] = f * cosine;
+    s->value[QL_Q_MULTIPOLE + 1] = f * sine;
+}
+
+/* Centres m = 4, 6 and 8 on the values that an ellipse with this quadrupole has, to leading order, and notes how they
+ * follow the part of the quadrupole that is still to be drawn. */
+static void tie_to_quadrupole(linear_system *s) {
+    vreal *value = &s->value[QL_Q_MULTIPOLE], real = value[0] += s->value[QL_Q_ANCHOR];
+    vreal imaginary = value[1] += s->value[QL_Q_ANCHOR + 1];
+    for (ptrdiff_t n = 1; 2 * n < QL_TOP_MULTIPOLE; n++) {
+        vreal rate = 1.0 - 0.5 * s->alpha + (double)n, growth = rate * (1. / ((double)n + 1)), was = real;
+        s->follows[4 * n][0] = s->follows[4 * n + 1][1] = rate * real;
+        s->follows[4 * n + 1][0] = rate * imaginary;
+        s->follows[4 * n][1] = -rate * imaginary;
+        real = growth * (was * value[0] - imaginary * value[1]);
+        imaginary = growth * (was * value[1] + imaginary * value[0]);
+        value[4 * n] += real;
+        value[4 * n + 1] += imaginary;
     }
 }
+
+QL_INLINE bool is_tied(const ql_problem *problem, int q) { return problem->tied && q >= 4 && q < QL_Q_SHEAR && q % 4 < 2; }
 
 static void set_values(const ql_sampler *sampler, const vreal *scores, linear_system *s) {
     const ql_problem *problem = &sampler->problem;
@@ -71,7 +88,9 @@ static void set_values(const ql_sampler *sampler, const vreal *scores, linear_sy
     for (int m = 2; m <= QL_TOP_MULTIPOLE; m++)
         s->multipole_gain[m] = (2.0 - s->alpha) * square / (square - (double)(m * m));
     if (problem->has_ellipse)
-        centre_multipoles_on_ellipse(s);
+        set_quadrupole_from_ellipse(s);
+    if (problem->tied)
+        tie_to_quadrupole(s);
     if (problem->has_polar_shear) {
         vreal sine, cosine, strength = s->value[QL_Q_SHEAR_STRENGTH];
         v_sincos(s->value[QL_Q_SHEAR_ANGLE] * (1. / 180), &sine, &cosine);
@@ -184,13 +203,15 @@ static void build_columns(const ql_sampler *sampler, linear_system *s) {
     s->columns = 0;
     for (int q = 0; q < QL_Q_NEIGHBOUR + problem->neighbour_count; q++) {
         bool inner = problem->prior[q].kind == QL_NORMAL, has_mean = v_bits(s->value[q] != 0.0) != 0;
-        if (!inner && !has_mean)
+        if (!inner && !has_mean && !is_tied(problem, q))
             continue;
         linear_term(s, q, &t);
         to_column(problem, s, &t, &c);
         vreal gain = q < QL_Q_SHEAR ? s->multipole_gain[2 + q / 2] : v_all(1);
         if (has_mean)
             add_column(q < QL_Q_SHEAR ? &galaxy : &s->mean, gain * s->value[q], &c);
+        for (int j = 0; is_tied(problem, q) && j < 2 && sampler->inner[j] < 2; j++)
+            add_column(&s->scaled[j], problem->prior[sampler->inner[j]].sigma * s->F0_guess * gain * s->follows[q][sampler->inner[j]], &c);
         if (inner)
             scale_column(&s->scaled[s->columns++], problem->prior[q].sigma * (q < QL_Q_SHEAR ? gain * s->F0_guess : gain), &c);
     }
