@@ -1,6 +1,8 @@
 -- Checks of users' arguments. Each names the field and what was expected, at the user's own line.
 local core = require "quadlens.core"
 
+local getmetatable, type = getmetatable, type
+
 local check = {}
 
 ---Raises an error at the user's own line.
@@ -98,15 +100,10 @@ end
 ---@return table
 function check.options(value, where, names)
   if value == nil then return {} end
-  if not check.is_plain_table(value) then
+  if type(value) ~= "table" or type(getmetatable(value)) == "string" then
     fail("%s: expected a table of named fields (%s), got %s", where, table.concat(names, ", "), describe(value))
   end
-  local known = 0
-  for i = 1, #names do
-    if rawget(value, names[i]) ~= nil then known = known + 1 end
-  end
-  for _ in next, value do known = known - 1 end
-  if known == 0 then return value end
+  if core.has_only(value, names) then return value end
   for key in pairs(value) do
     if not check.position(names, key) then
       if type(key) ~= "string" then

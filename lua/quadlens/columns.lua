@@ -6,8 +6,11 @@ local lens = require "quadlens.lens"
 
 local columns = {}
 
+-- The recipe stores only each solution's draw number, under a name that no user's column can have.
+columns.DRAW = "\0draw"
+
 -- In the core's order.
-columns.RECIPE_STORED = { "source_r", "source_angle", "shear", "shear_angle", "alpha", "h" }
+columns.RECIPE_SOLVED = { "source_r", "source_angle", "shear", "shear_angle", "alpha", "h" }
 columns.JOINT_STORED = { "H0", "slope_mean", "slope_scatter", "mass_sheet", "mass_sheet_scatter", "Om", "w0", "Ok" }
 columns.THIRD_ORDER = { "third_order_cos1", "third_order_sin1", "third_order_cos3", "third_order_sin3" }
 
@@ -51,15 +54,6 @@ function columns.names(meta)
   return names
 end
 
----The lens as the core's recipe takes it, with nothing to draw.
----@param meta table
----@return table
-function columns.recipe_geometry(meta)
-  local recipe = { stream = { 0, 0, 0 }, tau100 = meta.tau100, north = {}, east = {}, share = {}, days = {}, low = {}, high = {} }
-  for i, image in ipairs(lens.polar_images(meta.lens)) do recipe.north[i], recipe.east[i] = image.north, image.east end
-  return recipe
-end
-
 ---@param s table samples' state
 ---@param name string
 ---@return userdata
@@ -71,10 +65,11 @@ local function from_core(s, name)
       if (meta.ring and meta.ring[i] or item.label) == label then name, image = stem, i end
     end
   end
-  for k, key in ipairs(meta.kind == "recipe" and columns.RECIPE_STORED or columns.posterior_stored(meta)) do
-    stored[k] = s.stored[key]
+  if meta.kind == "recipe" then
+    local values = core.recipe_column(s.recipe, s.stored[columns.DRAW], name, image)
+    return name == "h" and meta.blinding and core.affine(values, blinding.factor(meta.blinding)) or values
   end
-  if meta.kind == "recipe" then return core.recipe_derive(columns.recipe_geometry(meta), stored, s.count, name, image) end
+  for k, key in ipairs(columns.posterior_stored(meta)) do stored[k] = s.stored[key] end
   local setting = { tau100 = meta.tau100 * blinding.factor(meta.blinding), neighbours = {} }
   for _, neighbour in ipairs(meta.neighbours) do extend(setting.neighbours, { neighbour.north, neighbour.east }) end
   return core.posterior_derive(setting, stored, s.count, name, image)
@@ -82,10 +77,10 @@ end
 
 local SIMPLE = {
   weight = function(s) return core.vector(s.count, 1) end,
-  H0 = function(s) return core.affine(s.stored.h, 100) end,
-  h = function(s) return core.affine(s.stored.H0, 0.01) end,
+  H0 = function(s) return core.affine(columns.peek(s, "h"), 100) end,
+  h = function(s) return s.recipe and from_core(s, "h") or core.affine(s.stored.H0, 0.01) end,
   D_dt = function(s) return core.reciprocal(columns.peek(s, "H0"), s.meta.H0_times_D_dt) end,
-  slope = function(s) return core.affine(s.stored.alpha, -1, 3) end,
+  slope = function(s) return core.affine(columns.peek(s, "alpha"), -1, 3) end,
   ellipticity = function(s) return core.affine(columns.peek(s, "axis_ratio"), -1, 1) end,
 }
 

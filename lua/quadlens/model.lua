@@ -30,7 +30,19 @@ type_.fields.neighbours = function(m) return class.copy(m.spheres) end
 
 local NONE, ORIGIN, NO_SHEAR = {}, { east = 0, north = 0 }, { strength = 0, angle = 0 }
 local POINT, SHEAR = { "east", "north" }, { "strength", "angle" }
-local ALPHA, STRENGTH = { default = 1, min = 0.01, max = 1.99 }, { min = 0, below = 1 }
+local ALPHA, SLOPE, STRENGTH = { default = 1, min = 0.01, max = 1.99 }, { min = 1.01, max = 2.99 }, { min = 0, below = 1 }
+
+---A position without an error. The usual case skips the work of naming each field.
+---@param value any
+---@param where string
+---@return { east: number, north: number }
+local function read_point(value, where)
+  if type(value) == "table" and core.has_only(value, POINT) then
+    local east, north = rawget(value, "east"), rawget(value, "north")
+    if type(east) == "number" and type(north) == "number" and east * 1.0 * east + north * 1.0 * north < 1e18 then return { east = east, north = north } end
+  end
+  return lens.read_position(value, where, POINT)
+end
 
 ---@param m table
 ---@param list any
@@ -50,18 +62,19 @@ end
 function model.new(options)
   options = check.options(options, "ql.model", OPTIONS)
   if options.alpha and options.slope then check.fail("ql.model: give alpha or slope, not both") end
-  local alpha = options.slope and 3 - check.number(options.slope, "ql.model: slope", { min = 1.01, max = 2.99 })
+  local alpha = options.slope and 3 - check.number(options.slope, "ql.model: slope", SLOPE)
     or check.number(options.alpha, "ql.model: alpha", ALPHA)
   local shear = check.options(options.shear or NO_SHEAR, "ql.model: shear", SHEAR)
   local strength = check.number(shear.strength, "ql.model: shear.strength", STRENGTH)
   local angle = check.number(shear.angle or strength == 0 and 0 or nil, "ql.model: shear.angle")
   local parts = shapes.parts_of(options.shape, "ql.model: shape")
+  local sine, cosine = core.sincos(2 * angle % 360)
   local m = {
     alpha = alpha, parts = parts, terms = shapes.series_of(parts, alpha), shear = { strength = strength, angle = angle },
-    shear_cos = strength * math.cos(math.rad(2 * angle)), shear_sin = strength * math.sin(math.rad(2 * angle)),
+    shear_cos = strength * cosine, shear_sin = strength * sine,
     third_order = options.third_order and check.numbers(options.third_order, "ql.model: third_order") or NONE,
-    centre = options.centre and lens.read_position(options.centre, "ql.model: centre", POINT) or ORIGIN,
-    source = options.source and lens.read_position(options.source, "ql.model: source", POINT), spheres = NONE, neighbours = NONE,
+    centre = options.centre and read_point(options.centre, "ql.model: centre") or ORIGIN,
+    source = options.source and read_point(options.source, "ql.model: source"), spheres = NONE, neighbours = NONE,
   }
   if options.third_order and #m.third_order ~= 4 then check.fail("ql.model: third_order must be four numbers, got %d", #m.third_order) end
   if m.terms[1] <= 0 then check.fail("ql.model: the shape F must be positive at every angle, but its mean is %g", m.terms[1]) end
@@ -81,7 +94,7 @@ end
 ---@return ql.ModelImage[]
 function Model:images(source)
   local m = type_:state(self)
-  source = source == nil and m.source or lens.read_position(source, "model:images: source", POINT)
+  source = source == nil and m.source or read_point(source, "model:images: source")
   local images = check.ok("model:images", core.images(m, source.north - m.centre.north, source.east - m.centre.east))
   for _, image in ipairs(m.centre ~= ORIGIN and images or NONE) do
     image.east, image.north = image.east + m.centre.east, image.north + m.centre.north

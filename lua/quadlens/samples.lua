@@ -70,7 +70,9 @@ local function branch(s)
   local stored, meta = {}, {}
   for name, column in next, s.stored do stored[name] = column end
   for key, value in next, s.meta do meta[key] = value end
-  return samples.state(class.copy(s.names), stored, meta)
+  local copy = samples.state(class.copy(s.names), stored, meta)
+  copy.recipe = s.recipe
+  return copy
 end
 
 ---Makes samples from lists of numbers, such as another code's chain.
@@ -162,7 +164,7 @@ function samples.apply(s, cut, where)
       if cut.predicate(row) then rows[#rows + 1] = index end
     end)
   end
-  rows = cut.predicate and core.vector(rows) or core.rows_in_range(s.stored[cut.column] or columns.get(branch(s), cut.column, where), cut)
+  rows = cut.predicate and core.vector(rows) or core.rows_in_range(s.stored[cut.column] or s.cache[cut.column] or columns.get(branch(s), cut.column, where), cut)
   return #rows == s.count and branch(s) or samples.take(s, rows)
 end
 

@@ -15,7 +15,7 @@ local samples = require "quadlens.samples"
 
 local WHERE = "ql.solve"
 local BLOCK, MOST_DRAWS, MOST_CORE_CUTS = 1 << 19, 1e12, 32
-local BYTES_PER_ROW = 8 * (#columns.RECIPE_STORED + 2)
+local BYTES_PER_ROW = 32 -- the draws' numbers, and a few columns to look at
 
 ---@class ql.SolveOptions
 ---@field n? integer draws; default 1e5, at most 1e12
@@ -55,18 +55,20 @@ end
 ---@param options ql.SolveOptions
 ---@return table recipe as the core takes it
 local function build_recipe(meta, options)
-  local recipe, outermost = columns.recipe_geometry(meta), 0
-  recipe.stream = provenance.stream(meta.seed, lens.identity(meta.lens), "solve")
-  local chosen = choose_delays(meta.lens, options.delays)
+  local recipe = { stream = provenance.stream(meta.seed, lens.identity(meta.lens), "solve"), tau100 = meta.tau100, north = {}, east = {},
+    share = {}, days = {}, low = {}, high = {} }
+  local outermost, chosen = 0, choose_delays(meta.lens, options.delays)
   meta.delays_used = {}
   for k = 1, 2 do
     table.move(delays.shares(chosen[k], meta.lens.images), 1, 4, 4 * k - 3, recipe.share)
     recipe.days[k], meta.delays_used[k] = chosen[k].days, delays.describe(chosen[k])
   end
-  for _, image in ipairs(lens.polar_images(meta.lens)) do outermost = math.max(outermost, image.radius) end
+  for i, image in ipairs(lens.polar_images(meta.lens)) do
+    recipe.north[i], recipe.east[i], outermost = image.north, image.east, math.max(outermost, image.radius)
+  end
   meta.ranges = {}
   for k, default in ipairs { outermost, 360, 0.3, 180 } do
-    local name = columns.RECIPE_STORED[k]
+    local name = columns.RECIPE_SOLVED[k]
     recipe.low[k], recipe.high[k] = check.range(options[name] or { 0, default }, WHERE .. ": " .. name,
       { min = cuts.PERIODS[name] and -720 or 0, max = cuts.PERIODS[name] and 720 or 1e9 })
     if cuts.PERIODS[name] and recipe.high[k] - recipe.low[k] < default then lens.require_orientation(meta.lens, WHERE .. ": " .. name) end
@@ -83,7 +85,7 @@ local function split_cuts(list, names)
   local early, late = {}, {}
   for _, cut in ipairs(list) do
     if cut.column and not check.position(names, cut.column) then check.unknown(WHERE .. ": cuts", "column", cut.column, names) end
-    local known = check.position(columns.RECIPE_STORED, cut.column) or cut.column == "smallest_F" or cut.column == "lens_residual"
+    local known = check.position(columns.RECIPE_SOLVED, cut.column) or cut.column == "smallest_F" or cut.column == "lens_residual"
     table.insert(known and #late == 0 and #early < MOST_CORE_CUTS and early or late, cut)
   end
   return early, late
@@ -129,7 +131,9 @@ local function solve(quad, options)
   provenance.note("methods", "solve")
 
   local function solutions(draws)
-    return samples.state(names, samples.by_name(columns.RECIPE_STORED, check.ok(WHERE, core.recipe_fill(recipe, draws))), meta)
+    local s = samples.state(names, { [columns.DRAW] = draws }, meta)
+    s.recipe = recipe
+    return s
   end
   local progress <close> = notices.progress(WHERE)
   local block = (bins or #late > 0) and BLOCK // 4 or BLOCK
@@ -139,13 +143,12 @@ local function solve(quad, options)
     local draws, counts = check.ok(WHERE, core.recipe_scan(recipe, early, first, count, scratch))
     if bins or #late > 0 then
       local s = solutions(draws)
-      s.stored.draw = draws
       for c, cut in ipairs(late) do
         local before = s.count
         s = samples.apply(s, cut, WHERE .. ": cuts")
         counts[#early + c] = before - s.count
       end
-      draws = s.stored.draw
+      draws = s.stored[columns.DRAW]
       if bins then
         s.meta = setmetatable({}, { __index = meta }) -- blinding marks it
         bins.add(s)

@@ -187,7 +187,7 @@ function storage.check_version(found, format, version, where)
 end
 
 local NEEDED = { table = function() return {} end, published = function() return { "D_dt" } end, joint = function() return { "H0" } end,
-  recipe = function() return columns.RECIPE_STORED end, posterior = columns.posterior_stored }
+  recipe = function() return columns.RECIPE_SOLVED end, posterior = columns.posterior_stored }
 
 ---Checks what later calls will rely on.
 ---@param s table

@@ -129,6 +129,19 @@ static int fail(lua_State *L) {
     return lua_error(L);
 }
 
+/* has_only(table, names). Here because every call of the API starts with it. */
+static int has_only(lua_State *L) {
+    lua_Integer unknown = 0;
+    luaL_checktype(L, 1, LUA_TTABLE);
+    luaL_checktype(L, 2, LUA_TTABLE);
+    for (lua_pushnil(L); lua_next(L, 1); lua_pop(L, 1))
+        unknown++;
+    for (lua_Integer k = 1; unknown > 0 && lua_rawgeti(L, 2, k) != LUA_TNIL; k++, lua_pop(L, 1))
+        unknown -= lua_rawget(L, 1) != LUA_TNIL;
+    lua_pushboolean(L, unknown == 0);
+    return 1;
+}
+
 int ql_raise_interrupt(lua_State *L) {
     lua_settop(L, 0);
     lua_pushliteral(L, "interrupted");
@@ -156,5 +169,7 @@ int ql_open_core(lua_State *L) {
         luaL_setfuncs(L, *group, 0);
     lua_pushcfunction(L, fail);
     lua_setfield(L, -2, "fail");
+    lua_pushcfunction(L, has_only);
+    lua_setfield(L, -2, "has_only");
     return 1;
 }

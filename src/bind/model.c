@@ -42,6 +42,15 @@ static ql_model check_model(lua_State *L) {
     return model;
 }
 
+/* sincos(degrees): exact at the quadrants, and faster than Lua's. */
+static int sine_and_cosine(lua_State *L) {
+    double sine, cosine;
+    ql_sincos(luaL_checknumber(L, 1) / 360, &sine, &cosine);
+    lua_pushnumber(L, sine);
+    lua_pushnumber(L, cosine);
+    return 2;
+}
+
 /* images(model, north, east), all from the galaxy's centre. */
 static int images(lua_State *L) {
     static const char *const kinds[] = {"minimum", "saddle", "maximum"};
@@ -51,15 +60,24 @@ static int images(lua_State *L) {
     ql_status status = ql_images_find(&model, north, east, &found);
     if (status != QL_OK)
         return ql_finish(L, status, 0);
+    /* The names are pushed once for all the images, for speed. */
+    static const char *const fields[] = {"north", "east", "magnification", "fermat", "kind"};
+    int names = lua_gettop(L) + 1;
+    for (int k = 0; k < 5; k++)
+        lua_pushstring(L, fields[k]);
     lua_createtable(L, found.count, 0);
     for (int i = 0; i < found.count; i++) {
+        const ql_image *image = &found.image[i];
+        const double values[] = {image->x, image->y, image->magnification, image->fermat};
         lua_createtable(L, 0, 5);
-        ql_set_number(L, "north", found.image[i].x);
-        ql_set_number(L, "east", found.image[i].y);
-        ql_set_number(L, "magnification", found.image[i].magnification);
-        ql_set_number(L, "fermat", found.image[i].fermat);
-        lua_pushstring(L, kinds[found.image[i].kind]);
-        lua_setfield(L, -2, "kind");
+        for (int k = 0; k < 5; k++) {
+            lua_pushvalue(L, names + k);
+            if (k < 4)
+                lua_pushnumber(L, values[k]);
+            else
+                lua_pushstring(L, kinds[image->kind]);
+            lua_rawset(L, -3);
+        }
         lua_rawseti(L, -2, i + 1);
     }
     return 1;
@@ -77,4 +95,4 @@ static int potential(lua_State *L) {
 }
 
 const luaL_Reg ql_bind_model[] = {{"shape_ellipse", ellipse}, {"shape_boxy", boxy},     {"shape_interpolate", interpolate},
-                                  {"images", images},         {"potential", potential}, {NULL, NULL}};
+                                  {"images", images}, {"sincos", sine_and_cosine},         {"potential", potential}, {NULL, NULL}};

@@ -45,25 +45,14 @@ static int scan(lua_State *L) {
     return ql_finish(L, status, 2);
 }
 
-/* recipe_fill(recipe, draws): the stored columns. */
-static int fill(lua_State *L) {
+/* recipe_column(recipe, draws, column, image). */
+static int evaluate(lua_State *L) {
     ql_recipe recipe = check_recipe(L);
     const ql_vector *draws = ql_check_vector(L, 2);
-    double *stored[QL_RECIPE_STORED];
-    ql_push_vectors(L, QL_RECIPE_STORED, draws->count, stored);
-    return ql_finish(L, ql_recipe_fill(&recipe, draws->value, draws->count, stored), 1);
+    ql_recipe_column column = (ql_recipe_column)luaL_checkoption(L, 3, NULL, column_names);
+    int image = (int)((luaL_optinteger(L, 4, 1) - 1) & 3);
+    double *out = ql_push_vector(L, draws->count)->value;
+    return ql_finish(L, ql_recipe_evaluate(&recipe, draws->value, draws->count, column, image, out), 1);
 }
 
-/* recipe_derive(recipe, stored columns, count, column, image). */
-static int derive(lua_State *L) {
-    ql_recipe recipe = check_recipe(L);
-    size_t count = ql_check_count(L, 3);
-    ql_recipe_column column = (ql_recipe_column)luaL_checkoption(L, 4, NULL, column_names);
-    int image = (int)((luaL_optinteger(L, 5, 1) - 1) & 3);
-    const double *stored[QL_RECIPE_STORED];
-    for (int k = 0; k < QL_RECIPE_STORED; k++)
-        stored[k] = ql_vector_item(L, 2, k + 1, count);
-    return ql_finish(L, ql_recipe_derive(&recipe, stored, count, column, image, ql_push_vector(L, count)->value), 1);
-}
-
-const luaL_Reg ql_bind_recipe[] = {{"recipe_scan", scan}, {"recipe_fill", fill}, {"recipe_derive", derive}, {NULL, NULL}};
+const luaL_Reg ql_bind_recipe[] = {{"recipe_scan", scan}, {"recipe_column", evaluate}, {NULL, NULL}};

@@ -42,11 +42,11 @@ static void reach(void *context, const double *x, int count, double *value, doub
 }
 
 static int cells_for(const ql_shape *shape) {
-    int cells = 24;
-    for (int m = 13; m <= shape->top; m++) {
+    int cells = 16;
+    for (int m = 7; m <= shape->top; m++) {
         const double *pair = shape->terms + 2 * (ptrdiff_t)m;
-        if (m * m * (fabs(pair[0]) + fabs(pair[1])) > 1e-3)
-            cells = 2 * m;
+        if (m * m * (fabs(pair[0]) + fabs(pair[1])) > (m <= 12 ? 2e-2 : 1e-3))
+            cells = (2 * m + 8) / 8 * 8;
     }
     return cells;
 }
@@ -76,6 +76,16 @@ static ql_status add_images_on(curve *c, int cells, ql_images *out) {
     return QL_OK;
 }
 
+/* A cheap bound: the radial equation has solutions in every direction. */
+static bool reaches_everywhere(const ql_lensing *lensing) {
+    const ql_model *model = &lensing->model;
+    double p = model->alpha - 1, least = model->shape.terms[0];
+    for (ptrdiff_t m = model->shape.step; m <= model->shape.top; m += model->shape.step)
+        least -= sqrt(ql_square(model->shape.terms[2 * m]) + ql_square(model->shape.terms[2 * m + 1]));
+    double B = model->alpha * least, a = 1 + sqrt(ql_square(model->shear_cos) + ql_square(model->shear_sin));
+    return B > 0 && ql_square((1 - p) * B * ql_pow(p * B / a, p / (1 - p))) > 1.01 * (ql_square(lensing->source_x) + ql_square(lensing->source_y));
+}
+
 static int ascending(const void *a, const void *b) {
     double x = *(const double *)a, y = *(const double *)b;
     return (x > y) - (x < y);
@@ -92,7 +102,7 @@ ql_status ql_images_by_angle(const ql_lensing *lensing, ql_images *out) {
         return add_images_on(&c, cells, out);
     }
     double turns[QL_MAX_ROOTS + 1];
-    ql_status status = ql_roots_find(&(ql_periodic){reach, &c, cells, 0}, turns, &turn_count);
+    ql_status status = reaches_everywhere(lensing) ? QL_OK : ql_roots_find(&(ql_periodic){reach, &c, cells, 0}, turns, &turn_count);
     if (status != QL_OK)
         return status;
     if (turn_count == 0) {

@@ -61,19 +61,10 @@ ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }
 
-ql_status ql_recipe_fill(const ql_recipe *recipe, const double *draws, size_t count, double *const *stored) {
+ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column, int image, double *out) {
 #pragma omp parallel for schedule(guided) if (count > 4UL * QL_RECIPE_CHUNK)
     for (size_t from = 0; from < count; from += QL_RECIPE_CHUNK)
         if (!ql_cancelled())
-            QL_DISPATCH(ql_recipe_solve, recipe, draws, from, chunk_end(from, count), stored);
-    return ql_cancelled() ? QL_CANCELLED : QL_OK;
-}
-
-ql_status ql_recipe_derive(const ql_recipe *recipe, const double *const *stored, size_t count, ql_recipe_column column,
-                           int image, double *out) {
-#pragma omp parallel for schedule(guided) if (count > 4UL * QL_RECIPE_CHUNK)
-    for (size_t from = 0; from < count; from += QL_RECIPE_CHUNK)
-        if (!ql_cancelled())
-            QL_DISPATCH(ql_recipe_at_images, recipe, stored, from, chunk_end(from, count), column, image, out);
+            QL_DISPATCH(ql_recipe_column_of, recipe, draws + from, chunk_end(from, count) - from, column, image, out + from);
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }

@@ -1,5 +1,5 @@
 /* The 2002 recipe (docs/recipe.md): draw a source and a shear, then alpha and h follow from two delays.
- * A solution is a pure function of its draw's index, so cuts are applied to indices and only survivors are stored. */
+ * A solution is a pure function of its draw's index, so only the survivors' indices are stored. */
 #ifndef QUADLENS_RECIPE_H
 #define QUADLENS_RECIPE_H
 
@@ -8,7 +8,7 @@
 #include "core/selection.h"
 #include "core/status.h"
 
-/* The first four are drawn, the first six stored. Each of the last four stands for one column per image. */
+/* The first four are drawn, and the next two solved for. Each of the last four stands for one column per image. */
 typedef enum {
     QL_RECIPE_SOURCE_R,
     QL_RECIPE_SOURCE_ANGLE,
@@ -24,7 +24,7 @@ typedef enum {
     QL_RECIPE_PSI,
 } ql_recipe_column;
 
-enum { QL_RECIPE_DRAWN = 4, QL_RECIPE_STORED = 6, QL_RECIPE_CHUNK = 2048, QL_RECIPE_MAX_CUTS = 32 };
+enum { QL_RECIPE_DRAWN = 4, QL_RECIPE_SOLVED = 6, QL_RECIPE_CHUNK = 2048, QL_RECIPE_MAX_CUTS = 32 };
 
 typedef struct {
     ql_stream stream;
@@ -52,16 +52,10 @@ void ql_recipe_prepare(ql_recipe *recipe);
 ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first, size_t count,
                          double *draws, size_t *kept, size_t *removed);
 
-ql_status ql_recipe_fill(const ql_recipe *recipe, const double *draws, size_t count, double *const *stored);
-
-ql_status ql_recipe_derive(const ql_recipe *recipe, const double *const *stored, size_t count, ql_recipe_column column,
-                           int image, double *out);
+ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column, int image, double *out);
 
 QL_DECLARE_KERNEL(size_t, ql_recipe_filter, const ql_recipe *, const ql_recipe_cut *, int cut_count, double *draws,
                   size_t count, size_t *removed);
-QL_DECLARE_KERNEL(void, ql_recipe_solve, const ql_recipe *, const double *draws, size_t from, size_t to,
-                  double *const *stored);
-QL_DECLARE_KERNEL(void, ql_recipe_at_images, const ql_recipe *, const double *const *stored, size_t from, size_t to,
-                  ql_recipe_column column, int image, double *out);
+QL_DECLARE_KERNEL(void, ql_recipe_column_of, const ql_recipe *, const double *draws, size_t count, ql_recipe_column column, int image, double *out);
 
 #endif

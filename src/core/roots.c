@@ -80,10 +80,16 @@ static void bisect_pending(search *s) {
 /* Newton's method on all brackets at once, falling back on bisection. */
 static void polish(search *s, double *roots) {
     int open[QL_MAX_ROOTS], count = s->bracket_count;
+    double span[QL_MAX_ROOTS];
     for (int i = 0; i < count; i++) {
         point left = s->brackets[i].left, right = s->brackets[i].right;
-        roots[i] = left.x + (right.x - left.x) * left.value / (left.value - right.value);
+        /* The secant's root, then a step of Newton's method on the cubic through the ends. */
+        double width = right.x - left.x, rise = right.value - left.value, t = -left.value / rise;
+        double first = left.slope * width - rise, last = right.slope * width - rise, bulge = (1 - t) * first - t * last;
+        double better = t - t * (1 - t) * bulge / (rise + (1 - 2 * t) * bulge - t * (1 - t) * (first + last));
+        roots[i] = left.x + width * (better > 0 && better < 1 ? better : t);
         open[i] = i;
+        span[i] = width; /* the scale on which the slope changes */
     }
     for (int iteration = 0; count > 0 && iteration < 100; iteration++) {
         double x[QL_MAX_ROOTS];
@@ -97,7 +103,7 @@ static void polish(search *s, double *roots) {
             *((at[k].value < 0) == (bracket->left.value < 0) ? &bracket->left : &bracket->right) = at[k];
             double next = x[k] - at[k].value / at[k].slope, width = bracket->right.x - bracket->left.x;
             bool inside = next >= bracket->left.x && next <= bracket->right.x;
-            bool done = at[k].value == 0 || width < 1e-15 || (inside && fabs(next - x[k]) < 1e-12);
+            bool done = at[k].value == 0 || width < 1e-15 || (inside && fabs(next - x[k]) < 1e-7 * span[open[k]]);
             roots[open[k]] = inside ? next : done ? x[k] : bracket->left.x + width / 2;
             if (!done)
                 open[still_open++] = open[k];

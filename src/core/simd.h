@@ -14,9 +14,10 @@
 #include <immintrin.h>
 #endif
 
-#if defined(__AVX512F__)
+/* Only the kernels go wide, whatever -march says: the other files sum in two lanes. */
+#if defined(QL_WIDE) && defined(__AVX512DQ__)
 #define QL_LANES 8
-#elif defined(__AVX2__)
+#elif defined(QL_WIDE) && defined(__AVX2__)
 #define QL_LANES 4
 #else
 #define QL_LANES 2
@@ -40,9 +41,9 @@ QL_INLINE vreal v_clamp(vreal x, vreal low, vreal high) { return v_min(v_max(x, 
 
 /* One bit per lane. */
 QL_INLINE unsigned v_bits(vmask mask) {
-#if defined(__AVX512F__)
+#if QL_LANES == 8
     return _mm512_movepi64_mask((__m512i)mask);
-#elif defined(__AVX2__)
+#elif QL_LANES == 4
     return (unsigned)_mm256_movemask_pd((__m256d)mask);
 #else
     return (unsigned)((mask[0] & 1) | (mask[1] & 2));
@@ -50,9 +51,9 @@ QL_INLINE unsigned v_bits(vmask mask) {
 }
 
 QL_INLINE vreal v_sqrt(vreal x) {
-#if defined(__AVX512F__)
+#if QL_LANES == 8
     return _mm512_sqrt_pd(x);
-#elif defined(__AVX2__)
+#elif QL_LANES == 4
     return _mm256_sqrt_pd(x);
 #else
     return (vreal){sqrt(x[0]), sqrt(x[1])};

@@ -2,29 +2,44 @@
 
 #include "core/simd.h"
 
+/* Each block is summed in two lanes and then added to the totals, which is faster and rounds less than one long sum. */
+enum { BLOCK = 4096 };
+
+static vreal weights_at(const ql_weighted *samples, size_t i) {
+    vreal weight = samples->weight ? v_load(samples->weight + i, samples->count - i) : v_all(1);
+    return i + 1 < samples->count ? weight : (vreal){weight[0], 0};
+}
+
 ql_status ql_statistics_moments(const ql_weighted *samples, ql_moments *out) {
-    double total = 0, squares = 0, sum = 0, min = HUGE_VAL, max = -HUGE_VAL;
-    for (size_t i = 0; i < samples->count; i++) {
-        double x = samples->value[i], w = ql_weight_at(samples, i);
-        if (ql_cancelled_at(i))
+    const size_t count = samples->count;
+    vreal total = {0}, squares = {0}, sum = {0}, spread = {0}, min = v_all(HUGE_VAL), max = -min;
+    for (size_t block = 0; block < count; block += BLOCK) {
+        vreal part = {0};
+        for (size_t i = block; i < count && i < block + BLOCK; i += 2) {
+            vreal x = v_load(samples->value + i, count - i), w = weights_at(samples, i);
+            total += w;
+            squares += w * w;
+            part += w * x; /* NaN if x is not finite, whatever its weight */
+            min = v_select((w > 0.0) & (x < min), x, min);
+            max = v_select((w > 0.0) & (x > max), x, max);
+        }
+        sum += part;
+        if (ql_cancelled())
             return QL_CANCELLED;
-        if (!isfinite(x))
-            return QL_NOT_FINITE;
-        total += w;
-        squares += w * w;
-        sum += w * x;
-        min = w > 0 && x < min ? x : min;
-        max = w > 0 && x > max ? x : max;
     }
-    if (!(squares > 0))
+    double weight = total[0] + total[1], low = fmin(min[0], min[1]), high = fmax(max[0], max[1]);
+    if (!isfinite(sum[0] + sum[1]))
+        return QL_NOT_FINITE;
+    if (!(squares[0] + squares[1] > 0))
         return QL_NO_WEIGHT;
-    double mean = min == max ? min : sum / total, spread = 0;
-    for (size_t i = 0; i < samples->count; i++) {
-        if (ql_cancelled_at(i))
+    double mean = low == high ? low : (sum[0] + sum[1]) / weight;
+    for (size_t i = 0; i < count; i += 2) {
+        vreal offset = v_load(samples->value + i, count - i) - mean;
+        spread += weights_at(samples, i) * offset * offset;
+        if (ql_cancelled_at(i + 1))
             return QL_CANCELLED;
-        spread += ql_weight_at(samples, i) * (samples->value[i] - mean) * (samples->value[i] - mean);
     }
-    *out = (ql_moments){mean, sqrt(spread / total), min, max, total, total * total / squares};
+    *out = (ql_moments){mean, sqrt((spread[0] + spread[1]) / weight), low, high, weight, weight * weight / (squares[0] + squares[1])};
     return QL_OK;
 }
 

@@ -24,7 +24,7 @@ end
 local order = private.require "host.order"
 private.pairs, private.table.sort = order.pairs, order.sort
 
--- Samples are large and long-lived; the default would let garbage grow as large as they are.
-collectgarbage("incremental", 140)
+-- Samples are large and long-lived; the default settings would let garbage grow as large as they are.
+collectgarbage("generational", 20, 40)
 
 return private.require "host.main"(arguments)

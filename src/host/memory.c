@@ -1,22 +1,70 @@
 /* Lua's allocator, with an optional limit. Samples live in Lua's memory, so the limit covers them. */
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "host/host.h"
 
 static size_t used, limit = SIZE_MAX;
 
+/* Freed small blocks wait in lists by size, up to CACHE_BYTES: scripts make and drop tables far faster than malloc's
+ * own caches hold. Not under AddressSanitizer, which must see every free. */
+#ifdef __SANITIZE_ADDRESS__
+enum { GRAIN = 16, CLASSES = 1, CACHE_BYTES = 0 };
+#else
+enum { GRAIN = 16, CLASSES = 20, CACHE_BYTES = 4 << 20 };
+#endif
+static void *cache[CLASSES];
+static size_t cached;
+
+/* A class holds 8 bytes over a multiple of 16, as malloc's own blocks do. */
+static size_t class_of(size_t size) { return (size + GRAIN / 2 - 1) / GRAIN; }
+static size_t class_size(size_t class) { return class * GRAIN + GRAIN / 2; }
+
+/* Page faults cost a large column more than filling it does, unless the pages are huge. */
+static void *acquire_large(size_t size) {
+    enum { PAGE = 4096 };
+    char *block = malloc(size);
+    if (block)
+        (void)madvise(block + PAGE - (uintptr_t)block % PAGE, size - PAGE, MADV_HUGEPAGE);
+    return block;
+}
+
+static void *acquire(size_t size) {
+    if (size >= 4 << 20)
+        return acquire_large(size);
+    size_t class = class_of(size);
+    if (class >= CLASSES || !cache[class])
+        return malloc(class >= CLASSES ? size : class_size(class));
+    void *block = cache[class];
+    cache[class] = *(void **)block;
+    cached -= class_size(class);
+    return block;
+}
+
+static void release(void *block, size_t size) {
+    size_t class = class_of(size);
+    if (!block || class >= CLASSES || cached + class_size(class) > CACHE_BYTES) {
+        free(block);
+        return;
+    }
+    *(void **)block = cache[class];
+    cache[class] = block;
+    cached += class_size(class);
+}
+
 void *ql_allocate(void *unused, void *block, size_t old_size, size_t new_size) {
     (void)unused;
     old_size = block ? old_size : 0; /* for a new block, Lua passes the kind of object */
-    if (new_size == 0) {
-        free(block);
-        used -= old_size;
-        return NULL;
-    }
     if (new_size > old_size && (used > limit || new_size - old_size > limit - used))
         return NULL;
-    void *resized = realloc(block, new_size);
-    if (resized)
+    void *resized = NULL;
+    if (new_size == 0)
+        release(block, old_size);
+    else if (!block)
+        resized = acquire(new_size);
+    else
+        resized = realloc(block, class_of(new_size) < CLASSES ? class_size(class_of(new_size)) : new_size);
+    if (resized || new_size == 0)
         used += new_size - old_size;
     return resized;
 }

@@ -25,21 +25,23 @@ static void cast_ray(const ql_lensing *lensing, vreal angle, ray_terms *out) {
  * Newton's method converges monotonically from these starts, on the outer branch or on the inner one. */
 static vreal solve_log_radius(const ray_terms *ray, double p, vmask inner) {
     vmask behind = ray->along < 0.0;
-    vreal offset = v_abs(ray->along), log_a = v_log(ray->a), log_B = v_log(ray->B);
-    vreal u = (log_B - log_a) / (1 - p), side = v_select(inner, v_all(-1), v_all(1));
+    vreal offset = v_abs(ray->along), u = v_log(ray->B / ray->a) * (1 / (1 - p)), side = v_select(inner, v_all(-1), v_all(1));
     if (v_bits(inner))
-        u = v_select(inner, (v_log(offset + 1e-300) - log_B) / p, u);
-    vreal factor = v_select(behind, ray->a, ray->B), power = v_select(behind, v_all(1), v_all(p));
-    vreal lone_log = v_select(behind, log_B, log_a), lone_power = v_select(behind, v_all(p), v_all(1));
+        u = v_select(inner, v_log(offset / ray->B + 1e-300) * (1 / p), u);
+    vreal scale = 1.0 / v_select(behind, ray->B, ray->a), factor = scale * v_select(behind, ray->a, ray->B);
+    vreal power = v_select(behind, v_all(1), v_all(p)), lone_power = v_select(behind, v_all(p), v_all(1));
     vmask moving = behind | ~inner;
     for (int iteration = 0; iteration < 100 && v_bits(moving); iteration++) {
-        vreal term = factor * v_exp(power * u), sum = term + offset;
-        vreal excess = v_log(sum) - lone_log - lone_power * u, rate = power * term / sum - lone_power;
+        vreal term = factor * v_exp(power * u), sum = term + scale * offset, share = term / sum;
+        vreal excess = v_log(sum) - lone_power * u, rate = power * share - lone_power;
         /* Rounding can put a ray just past the point where the two branches meet. */
         moving &= ~behind | (rate * side > 0.0);
-        vreal step = v_select(moving, excess / rate, v_all(0));
+        /* Halley's correction, once it is small enough not to overshoot. */
+        vreal bend = 0.5 * excess * power * power * share * (1.0 - share);
+        vmask close = v_abs(bend) < 0.1 * rate * rate;
+        vreal step = v_select(moving, excess * rate / (rate * rate - v_select(close, bend, v_all(0))), v_all(0));
         u -= step;
-        moving &= (v_abs(step) > 1e-9 * v_abs(rate)) & (v_abs(excess) > 1e-15);
+        moving &= (v_abs(step) > 1e-5 * v_abs(rate)) & (v_abs(excess) > 1e-15);
     }
     return u;
 }

@@ -5,7 +5,7 @@
 enum { BATCH = 64 / QL_LANES };
 
 typedef struct {
-    vreal column[QL_RECIPE_STORED];
+    vreal column[QL_RECIPE_SOLVED];
     vreal source_north, source_east, shear_cos, shear_sin;
 } solution;
 
@@ -76,24 +76,28 @@ QL_INLINE vreal at_image(const ql_recipe *recipe, const solution *s, ql_recipe_c
         return radial / tangential;
     if (column == QL_RECIPE_PSI)
         return r * radial / alpha - 0.5 * r * r * (s->shear_cos * recipe->cos2[i] + s->shear_sin * recipe->sin2[i]);
-    vreal power = power_at(recipe, s, i), F = radial / (alpha * power);
+    vreal power = power_at(recipe, s, i);
     if (column != QL_RECIPE_RESIDUAL)
-        return F;
-    vreal f1 = alpha * tangential / radial;
+        return radial / (alpha * power);
+    vreal inverse = 1.0 / (alpha * power * radial); /* one division serves both */
+    vreal F = radial * radial * inverse, f1 = alpha * tangential * (alpha * power * inverse);
     return v_max(v_abs(radial - alpha * power * F), v_abs(tangential - power * f1 * F));
 }
 
 static vreal over_images(const ql_recipe *recipe, const solution *s, ql_recipe_column column) {
-    vreal result = at_image(recipe, s, column, 0);
-    for (int i = 1; i < 4; i++) {
-        vreal next = at_image(recipe, s, column, i);
-        result = column == QL_RECIPE_F_MIN ? v_min(result, next) : v_max(result, next);
+    vreal each[4];
+    if (column == QL_RECIPE_F_MIN) {
+        for (int i = 0; i < 4; i++)
+            each[i] = at_image(recipe, s, QL_RECIPE_F, i);
+        return v_min(v_min(each[0], each[1]), v_min(each[2], each[3]));
     }
-    return result;
+    for (int i = 0; i < 4; i++)
+        each[i] = at_image(recipe, s, QL_RECIPE_RESIDUAL, i);
+    return v_max(v_max(each[0], each[1]), v_max(each[2], each[3]));
 }
 
 QL_INLINE vmask passes(const ql_recipe *recipe, const solution *s, const ql_recipe_cut *cut) {
-    if ((int)cut->column < QL_RECIPE_STORED)
+    if ((int)cut->column < QL_RECIPE_SOLVED)
         return ql_range_holds(&cut->range, s->column[cut->column]);
     if (cut->column != QL_RECIPE_F_MIN || cut->range.low != 0 || isfinite(cut->range.high))
         return ql_range_holds(&cut->range, over_images(recipe, s, cut->column));
@@ -125,25 +129,11 @@ size_t QL_KERNEL(ql_recipe_filter)(const ql_recipe *recipe, const ql_recipe_cut 
     return kept;
 }
 
-void QL_KERNEL(ql_recipe_solve)(const ql_recipe *recipe, const double *draws, size_t from, size_t to,
-                                double *const *stored) {
-    for (size_t at = from; at < to;) {
+void QL_KERNEL(ql_recipe_column_of)(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column, int image, double *out) {
+    for (size_t at = 0; at < count;) {
         solution batch[BATCH];
-        size_t vectors = solve(recipe, draws + at, to - at, batch);
-        for (size_t v = 0; v < vectors; v++, at += QL_LANES)
-            for (int k = 0; k < QL_RECIPE_STORED; k++)
-                v_store(stored[k] + at, to - at, batch[v].column[k]);
-    }
-}
-
-void QL_KERNEL(ql_recipe_at_images)(const ql_recipe *recipe, const double *const *stored, size_t from, size_t to,
-                                    ql_recipe_column column, int image, double *out) {
-    for (size_t at = from; at < to; at += QL_LANES) {
-        solution s;
-        for (int k = 0; k < QL_RECIPE_STORED; k++)
-            s.column[k] = v_load(stored[k] + at, to - at);
-        resolve_components(&s);
-        v_store(out + at, to - at,
-                column < QL_RECIPE_F ? over_images(recipe, &s, column) : at_image(recipe, &s, column, image));
+        size_t vectors = solve(recipe, draws + at, count - at, batch);
+        for (const solution *s = batch; s < batch + vectors; s++, at += QL_LANES)
+            v_store(out + at, count - at, (int)column < QL_RECIPE_SOLVED ? s->column[column] : column < QL_RECIPE_F ? over_images(recipe, s, column) : at_image(recipe, s, column, image));
     }
 }
