@@ -14,7 +14,7 @@ local resources = require "quadlens.resources"
 local samples = require "quadlens.samples"
 
 local WHERE = "ql.solve"
-local BLOCK, MOST_DRAWS, MOST_CORE_CUTS = 1 << 19, 1e12, 32
+local BLOCK, MOST_DRAWS, MOST_CORE_CUTS = 1 << 21, 1e12, 32
 local BYTES_PER_ROW = 32 -- the draws' numbers, and a few columns to look at
 
 ---@class ql.SolveOptions
@@ -136,7 +136,7 @@ local function solve(quad, options)
     return s
   end
   local progress <close> = notices.progress(WHERE)
-  local block = (bins or #late > 0) and BLOCK // 4 or BLOCK
+  local block = (bins or #late > 0) and BLOCK // 8 or BLOCK
   local scratch, survivors, removed, kept = core.vector(math.min(n, block)), {}, {}, 0
   for first = 0, n - 1, block do
     local count = math.min(block, n - first)

@@ -27,6 +27,8 @@ ql_vector *ql_check_vector(lua_State *L, int index);
 double *ql_vector_item(lua_State *L, int index, int position, size_t count);
 /* Pushes a list of `how_many` new vectors, and gives their storage. */
 void ql_push_vectors(lua_State *L, int how_many, size_t count, double **storage);
+/* On all threads, since the first touch of new memory is slow. */
+void ql_copy_values(double *to, const double *from, size_t count);
 /* The values at `index` and the optional weights after them. */
 ql_weighted ql_check_weighted(lua_State *L, int index);
 

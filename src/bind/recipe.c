@@ -36,7 +36,7 @@ static int scan(lua_State *L) {
     }
     ql_status status =
         ql_recipe_scan(&recipe, cuts, (int)cut_count, (double)ql_check_count(L, 3), count, scratch->value, &kept, removed);
-    memcpy(ql_push_vector(L, kept)->value, scratch->value, kept * sizeof(double));
+    ql_copy_values(ql_push_vector(L, kept)->value, scratch->value, kept);
     lua_createtable(L, (int)cut_count, 0);
     for (size_t c = 0; c < cut_count; c++) {
         lua_pushinteger(L, (lua_Integer)removed[c]);

@@ -34,6 +34,13 @@ void ql_push_vectors(lua_State *L, int how_many, size_t count, double **storage)
     }
 }
 
+void ql_copy_values(double *to, const double *from, size_t count) {
+    enum { PIECE = 1 << 13 };
+#pragma omp parallel for schedule(static) if (count > 4UL * PIECE)
+    for (size_t at = 0; at < count; at += PIECE)
+        memcpy(to + at, from + at, (count - at < PIECE ? count - at : PIECE) * sizeof *to);
+}
+
 static void poll(lua_State *L, size_t iteration) {
     if (ql_cancelled_at(iteration))
         ql_raise_interrupt(L);
@@ -118,7 +125,7 @@ static int concatenate(lua_State *L) {
             return ql_raise_interrupt(L);
         lua_rawgeti(L, 1, k);
         const ql_vector *part = ql_check_vector(L, -1);
-        memcpy(to, part->value, part->count * sizeof *to);
+        ql_copy_values(to, part->value, part->count);
         to += part->count;
         lua_pop(L, 1);
     }

@@ -189,7 +189,7 @@ ql_status ql_likelihood_fit(const ql_lens_samples *samples, ql_likelihood *out) 
 
 double ql_likelihood_support(const ql_lens_samples *samples, double slope_mean, double slope_scatter) {
     /* The fit is smooth, so even a population with no scatter draws on the samples around its mean. */
-    double width = hypot(slope_scatter, samples->slope_prior.sigma / 4), total = 0, squares = 0, low = 3, high = 1;
+    double width = hypot(slope_scatter, samples->slope_prior.sigma / 4), total = 0, squares = 0;
     bool by_slope = samples->slope_role != QL_SLOPE_MARGINALISED && samples->slope_prior.kind != QL_FIXED;
     bool assumed = by_slope && samples->slope_role == QL_SLOPE_ASSUMED;
     for (size_t i = 0; i < samples->count && !ql_cancelled_at(i); i++) {
@@ -199,9 +199,8 @@ double ql_likelihood_support(const ql_lens_samples *samples, double slope_mean, 
         w = prior > 0 ? w / prior * (by_slope ? ql_exp(-ql_square((slope - slope_mean) / width) / 2) : 1) : 0;
         total += w;
         squares += w * w;
-        low = slope < low ? slope : low;
-        high = slope > high ? slope : high;
     }
+    double low = ql_prior_at_score(&samples->slope_prior, -3.5), high = ql_prior_at_score(&samples->slope_prior, 3.5);
     double beyond = assumed ? gsl_cdf_ugaussian_P((low - slope_mean) / width) + gsl_cdf_ugaussian_Q((high - slope_mean) / width) : 0;
     return squares > 0 && beyond < 0.05 ? total * total / squares : 0;
 }

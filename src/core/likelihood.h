@@ -38,7 +38,7 @@ typedef struct {
 ql_status ql_likelihood_fit(const ql_lens_samples *samples, ql_likelihood *out);
 
 /* The effective number of samples left once the priors are divided out and, unless the slope is marginalised, a
- * normal population of slopes is put in. 0 if over 5% of that population lies beyond the samples. */
+ * normal population of slopes is put in. 0 if over 5% of that population lies beyond the reach of an assumed prior. */
 double ql_likelihood_support(const ql_lens_samples *samples, double slope_mean, double slope_scatter);
 
 /* The fit's own parameters, in standardised coordinates (y, tau). */
