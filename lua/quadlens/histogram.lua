@@ -73,8 +73,13 @@ function histogram.edges(options, where, extent)
     if low == high then low, high = min or low - 0.5, max or high + 0.5 end
     if not bins and high > low then
       width = width or round_width((high - low) / 40)
-      local anchor = min or max or 0
-      low, high = anchor + width * ((low - anchor) // width), anchor - width * ((anchor - high) // width)
+      local function edge_beyond(value, side)
+        local anchor = min or max or 0
+        local steps = side * math.ceil(side * (value - anchor) / width - 1e-9)
+        local edge = tonumber(("%.15g"):format(anchor + width * steps)) or value
+        return side * (edge - value) >= 0 and edge or anchor + width * (steps + side)
+      end
+      low, high = edge_beyond(low, -1), edge_beyond(high, 1)
     end
     min, max = min or low, max or high
   end

@@ -20,7 +20,7 @@ local WHERE = "ql.joint"
 ---@field ess? number effective samples; default 20000 on the grid, 4000 from chains
 ---@field H0? number|ql.Prior default: uniform over the range that every lens's own prior covers
 ---@field slope_mean? number|ql.Prior of a normal population of slopes; default 2.08 if slope_scatter is given
----@field slope_scatter? number|ql.Prior its standard deviation; default 0.16 if slope_mean is given
+---@field slope_scatter? number|ql.Prior its standard deviation; default ql.uniform(0, 0.3) if slope_mean is given
 ---@field slopes? "auto"|"measured"|"assumed" the population multiplies a measured slope and replaces an assumed one. With
 ---"auto", a lens's own `slope` is measured, and one given to ql.infer as an option is assumed
 ---@field mass_sheet? number|ql.Prior the mean internal mass-sheet factor (hierArc's lambda_mst), which multiplies H0; default 1
@@ -62,7 +62,8 @@ local function read_priors(options, list)
   chosen.H0 = priors.smoothed(chosen.H0 or shared_H0_range(list))
   if chosen.slope_mean or chosen.slope_scatter then
     chosen.slope_mean = chosen.slope_mean or priors.normal_data(assumptions.SLOPE.mean, 0)
-    chosen.slope_scatter = chosen.slope_scatter or priors.normal_data(assumptions.SLOPE.sigma, 0)
+    -- Free, or the spread of the lenses' H0, which is scatter / (mean - 1), would pose as a measurement of the mean.
+    chosen.slope_scatter = chosen.slope_scatter or priors.uniform_data(0, 0.3)
   end
   chosen.mass_sheet = chosen.mass_sheet or chosen.mass_sheet_scatter and priors.normal_data(1, 0)
   return chosen

@@ -75,14 +75,14 @@ local function plot_corner(path, result, options)
   local axes = axes_of(result, s, options.columns)
   local side, gap = #axes <= 2 and 1.7 or 1.35, 0.06
   local fig = figure.new(WHERE, 0.85 + #axes * (side + gap), 0.72 + #axes * (side + gap), options.title or s.meta.lens and s.meta.name)
-  fig:command("set tics front; set tics font ',9'")
+  fig:command("set tics front")
   for row, up in ipairs(axes) do
     for column = 1, row do
       local across = axes[column]
       fig:panel(0.75 + (column - 1) * (side + gap), 0.52 + (#axes - row) * (side + gap), side, side)
       fig:range("x", across.low, across.high, 3.2)
       if column == row then draw_histogram(fig, s, across) else draw_contours(fig, s, across, up) end
-      fig:command("set format x ?; set format y ?; unset xlabel; unset ylabel", row == #axes and "%g" or "", column == 1 and "%g" or "")
+      fig:command("unset xlabel; unset ylabel" .. (row < #axes and "; set format x ''" or "") .. (column > 1 and "; set format y ''" or ""))
       if row == #axes then fig:axis("x", across.name, columns.blinding(s, across.name)) end
       if column == 1 and row > 1 then fig:axis("y", up.name, columns.blinding(s, up.name)) end
       fig:draw()

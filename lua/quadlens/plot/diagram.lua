@@ -92,6 +92,7 @@ end
 ---@param fig Figure
 ---@param m table
 ---@param reach number
+---@return number[][] the points of its curves
 local function draw_model(fig, m, reach)
   local critical, caustic = tangential_curves(m)
   fig:layer(critical, "with lines lw 1.2 lc rgb ? title 'critical curve'", figure.COLOURS[1])
@@ -104,6 +105,35 @@ local function draw_model(fig, m, reach)
   end
   if m.source then fig:layer({ { m.source.east, m.source.north } }, "with points pt 7 ps 0.45 lc rgb ? title 'source'", figure.COLOURS[2]) end
   for _, sphere in ipairs(m.spheres) do fig:layer({ { sphere.east, sphere.north } }, "with points pt 2 ps 0.8 lc rgb 'black'") end
+  return table.move(caustic, 1, #caustic, #critical + 1, critical)
+end
+
+---The spot beside an image that is clearest of curves, points and other labels, which it then joins.
+---@param image ql.Position
+---@param label string
+---@param centre ql.Position
+---@param reach number
+---@param obstacles number[][]
+---@return number east, number north
+local function place_label(image, label, centre, reach, obstacles)
+  local half_width, half_height, best = 0.024 * reach * math.min(utf8.len(label), 16), 0.045 * reach, { score = -math.huge }
+  for degrees = 0, 345, 15 do
+    local x, y = math.cos(math.rad(degrees)), math.sin(math.rad(degrees))
+    local step = math.min((half_width + 0.05 * reach) / math.abs(x), (half_height + 0.05 * reach) / math.abs(y))
+    local spot, clearance = { east = image.east + step * x, north = image.north + step * y }, 0.04 * reach
+    for _, point in ipairs(obstacles) do
+      if point[1] then
+        clearance = math.min(clearance, math.max(math.abs(point[1] - spot.east) - half_width, math.abs(point[2] - spot.north) - half_height))
+      end
+    end
+    clearance = math.min(clearance, reach - math.abs(spot.east - centre.east) - half_width)
+    spot.score = clearance + 0.02 * lens.separation(spot, centre) -- outward, where there is a choice
+    if spot.score > best.score then best = spot end
+  end
+  for k = -4, 4 do
+    for side = -1, 1 do table.insert(obstacles, { best.east + half_width * k / 4, best.north + half_height * side }) end
+  end
+  return best.east, best.north
 end
 
 ---Draws a lens with north up and east left: its images, numbered in order of arrival, and a model's tangential
@@ -120,21 +150,17 @@ local function plot_lens(path, subject, options)
   for _, image in ipairs(images) do reach = math.max(reach, 1.4 * lens.separation(image, centre)) end
   local fig = figure.new(WHERE, 3.6, 3.95, options.title or state and state.name)
   fig:panel(0.62, 0.92, 2.88, 2.88)
-  if m then draw_model(fig, m, reach) end
+  local obstacles = m and draw_model(fig, m, reach) or {}
+  table.insert(obstacles, { centre.east, centre.north })
   fig:layer({ { centre.east, centre.north } }, "with points pt 1 ps 0.8 lw 1.2 lc rgb 'black' title 'galaxy'")
-  local placed = {}
-  for rank, image in ipairs(images) do
+  for _, image in ipairs(images) do
     table.insert(by_kind[image.kind or "image"], { image.east, image.north })
-    local out = 1 + 0.15 * reach / lens.separation(image, centre)
-    local spot = { east = centre.east + out * (image.east - centre.east), north = centre.north + out * (image.north - centre.north) }
-    for _, other in ipairs(placed) do
-      if math.abs(spot.east - other.east) < 0.25 * reach and math.abs(spot.north - other.north) < 0.1 * reach then
-        spot.north = other.north + (spot.north >= other.north and 0.1 or -0.1) * reach
-      end
-    end
-    placed[rank] = spot
-    fig:command("set label ? at ?,? center noenhanced front", not m and image.label or image.label and ("%s (%d)"):format(image.label, rank)
-      or tostring(rank), spot.east, spot.north)
+    table.insert(obstacles, { image.east, image.north })
+  end
+  for rank, image in ipairs(images) do
+    local label = not m and image.label or image.label and ("%s (%d)"):format(image.label, rank) or tostring(rank)
+    local east, north = place_label(image, label, centre, reach, obstacles)
+    fig:command("set label ? at ?,? center noenhanced front", label, east, north)
   end
   for _, kind in ipairs { "minimum", "saddle", "image" } do
     fig:layer(by_kind[kind], "with points pt ? ps 0.85 lw 1.2 lc rgb 'black' title ?", kind == "saddle" and 6 or 7, kind)

@@ -90,7 +90,9 @@ function Figure:range(axis, low, high, count)
   local rough = math.abs(high - low) / count
   local decade = 10 ^ math.floor(math.log(rough, 10))
   local step = decade * (rough / decade <= 1.2 and 1 or rough / decade <= 2.4 and 2 or rough / decade <= 6 and 5 or 10)
-  self:command(axis == "x" and "set xrange [?:?]; set xtics ?" or "set yrange [?:?]; set ytics ?", low, high, step)
+  local decimals = math.max(0, -math.floor(math.log(step, 10) + 1e-9))
+  self:command(axis == "x" and "set xrange [?:?]; set xtics ? format ?" or "set yrange [?:?]; set ytics ? format ?", low, high, step,
+    (decimals > 6 or step > 1e6) and "%g" or ("%%.%df"):format(decimals))
 end
 
 ---Places the next plot, in inches from the lower left corner.

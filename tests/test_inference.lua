@@ -1,0 +1,177 @@
+-- ql.infer: invariances, priors, samples as models, and warnings.
+local lu = require "luaunit"
+local ql = require "quadlens"
+local reference, support = require "reference", require "support"
+local fails, near, warned = support.fails, support.near, support.warned
+
+local tests, pg, mock = {}, ql.catalog.get "PG1115+080", support.mock()
+
+local function infer(lens, options)
+  options = options or {}
+  options.quiet, options.ess = true, options.ess or 8000
+  return ql.infer(lens, options)
+end
+
+local function same_H0(post, expected, factor)
+  local a, b = post:summary "H0", expected:summary "H0"
+  local noise = b.std * math.sqrt(1 / post:ess() + 1 / expected:ess())
+  near(a.mean / (factor or 1), b.mean, 4.5 * noise, "mean")
+  near(a.std / (factor or 1), b.std, 4.5 * noise, "std")
+end
+
+local function moved(lens, move)
+  local images, galaxy = lens.images, lens.galaxy
+  for i = 1, 5 do
+    local at = images[i] or galaxy
+    at.east, at.north, at.sigma = move(at.east, at.north, at.sigma)
+  end
+  return lens:with { images = images, galaxy = galaxy }
+end
+
+function tests.H0_ignores_the_frame()
+  local expected, images = infer(pg), pg.images
+  same_H0(infer(pg:with { images = { images[4], images[2], images[1], images[3] } }, { seed = 1 }), expected)
+  same_H0(infer(moved(pg, function(e, n, s) return 0.6 * e + 0.8 * n, 0.6 * n - 0.8 * e, s end)), expected)
+  same_H0(infer(moved(pg, function(e, n, s) return -e, n, s end)), expected)
+  same_H0(infer(moved(pg, function(e, n, s) return e + 500, n - 70, s end)), expected)
+  local delays = pg.delays
+  for _, delay in ipairs(delays) do delay.days, delay.sigma = delay.days * 1e-4, delay.sigma * 1e-4 end
+  same_H0(infer(moved(pg, function(e, n, s) return e / 100, n / 100, s / 100 end):with { delays = delays }, { third_order = 0.1 }), expected)
+end
+
+function tests.H0_ignores_the_reference_image()
+  local from_B = pg:with { delay_covariance = { { 1.21 + 2.56 - 2 * 0.6838, 2.56 - 0.6838 }, { 2.56 - 0.6838, 2.56 } },
+    delays = { { from = "B", to = { "A1", "A2" }, days = -8.9 }, { from = "B", to = "C", days = -18.8 } } }
+  same_H0(infer(from_B, { seed = 1 }), infer(pg))
+end
+
+function tests.kappa_ext_scales_H0_and_Om_leaves_D_dt()
+  local plain = infer(mock)
+  same_H0(infer(mock, { kappa_ext = 0.1, seed = 1 }), plain, 0.9)
+  near(infer(mock, { cosmology = ql.cosmology { Om = 0.9, H0 = 40 } }):median "D_dt" / plain:median "D_dt", 1, 2e-3)
+  near(plain:median "H0", 70, 2)
+end
+
+-- A prior put in must equal the same prior applied afterwards as a weight.
+function tests.every_kind_of_prior_equals_reweighting()
+  local base = infer(pg, { ess = 60000, slope = 2.17 })
+  local function gauss(x, mean, sigma) return math.exp(-((x - mean) / sigma) ^ 2 / 2) end
+  local function compare(options, factor)
+    options.slope, options.seed = 2.17, 7
+    same_H0(infer(pg, options), base:reweight(factor))
+  end
+  compare({ H0 = ql.normal(75, 6) }, function(m) return gauss(m.H0, 75, 6) end)
+  compare({ H0 = ql.uniform(60, 80) }, function(m) return m.H0 > 60 and m.H0 < 80 and 1 or 0 end)
+  compare({ H0 = ql.histogram { edges = { 60, 80, 100 }, counts = { 3, 1 } } },
+    function(m) return (m.H0 < 60 or m.H0 > 100) and 0 or m.H0 < 80 and 3 or 1 end)
+  compare({ shear = { angle = 57, window = 3 } }, function(m) return math.abs(m.shear_angle - 57) < 3 and 1 or 0 end)
+  compare({ shear = { cos = ql.uniform(-0.06, 0) } }, function(m) return m.shear_cos > -0.06 and m.shear_cos < 0 and 1 / gauss(m.shear_cos, 0, 0.1) or 0 end)
+  compare({ kappa_ext = ql.uniform(-0.04, 0.03) }, function(m) return m.kappa_ext > -0.04 and m.kappa_ext < 0.03 and 1 / gauss(m.kappa_ext, -0.006, 0.027) or 0 end)
+  compare({ multipoles = { [3] = { sin = ql.normal(0.002, 0.004) } } },
+    function(m) return gauss(m.m3_sin / 1.17, 0.002, 0.004) / gauss(m.m3_sin / 1.17, 0, 0.01) end)
+  compare({ third_order = { cos3 = ql.normal(0.0005, 0.0005) } },
+    function(m) return gauss(m.third_order_cos3, 0.0005, 0.0005) / gauss(m.third_order_cos3, 0, 0.001) end)
+end
+
+function tests.the_light_pins_the_ellipse()
+  local lit = infer(mock, { axis_ratio = ql.normal(0.7, 0.005), position_angle = ql.normal(30, 1), third_order = 0 })
+  lu.assertAlmostEquals({ lit:median "axis_ratio", lit:median "ellipticity", lit:median "shear" }, { 0.7, 0.3, 0.06 }, 0.003)
+  lu.assertAlmostEquals({ lit:median "ellipticity_angle", lit:median "shear_angle", lit:median "H0" }, { 30, 100, 70 }, 1)
+  near(infer(mock, { axis_ratio = 0.7, ess = 1000 }):median "ellipticity_angle", 30, 3)
+  near(infer(mock, { position_angle = 30, ess = 1000 }):median "axis_ratio", 0.7, 0.05)
+end
+
+function tests.positions_leave_the_slope_prior_alone()
+  local untimed = pg:with { delay_covariance = false, delays = { { from = "C", to = "B", days = 18, sigma = 1e5 } }, slope = false }
+  local slope = infer(untimed, { ess = 20000 }):summary "slope"
+  lu.assertAlmostEquals({ slope.mean, slope.std }, { 2.08, 0.16 }, 0.005)
+end
+
+function tests.a_sample_is_a_model_with_the_observed_images()
+  local neighbours = { { east = -3.965, north = -0.022, einstein_radius = ql.normal(0.8, 0.2) } }
+  local lens = moved(ql.catalog.get "WFI2033-4723", function(e, n, s) return e + 0.1, n, s end)
+  local post, tau = infer(lens, { ess = 200, neighbours = neighbours }), ql.cosmology():distances(0.6575, 1.662).tau100
+  for index = 1, 40 do
+    local row, model = post[index], post:model(index)
+    local images = model:images()
+    for _, seen in ipairs(lens.images) do
+      local found
+      for _, image in ipairs(images) do
+        if math.abs(image.east - row["east_" .. seen.label]) + math.abs(image.north - row["north_" .. seen.label]) < 1e-7 then found = image end
+      end
+      near(found.east, seen.east, 5 * seen.sigma)
+      near(found.magnification / row["magnification_" .. seen.label], 1, 1e-5)
+      near(tau * (1 - row.kappa_ext) / row.h * (found.fermat - images[1].fermat), row["delay_" .. seen.label], 1e-6)
+      near(model:at(found).psi, row["psi_" .. seen.label], 1e-6)
+    end
+  end
+  near(post:mean "delay_C", 59.4, 1.5)
+  lu.assertEquals(#post:select { ql.cuts.lens_equations(), ql.cuts.positive_shape() }, #post)
+  lu.assertTrue(post:diagnostics().p_value > 5 * infer(lens):diagnostics().p_value)
+end
+
+function tests.no_sample_has_negative_density()
+  local flat = support.mock { model = ql.model { slope = 2.05, shape = ql.shapes.ellipse { einstein_radius = 1.3, axis_ratio = 0.3 } } }
+  local post = infer(flat, { ess = 300, multipoles = { [2] = 0.5, [4] = 0.2, [6] = 0.15, [8] = 0.1 } })
+  local lowest = math.huge
+  for index = 1, math.min(#post, 100) do
+    local galaxy = post:model(index)
+    galaxy = ql.model { alpha = galaxy.alpha, shape = galaxy.shape }
+    for k = 1, 180 do lowest = math.min(lowest, galaxy:at { east = math.sin(k * math.pi / 90), north = math.cos(k * math.pi / 90) }.convergence) end
+  end
+  near(lowest, 0.01, 0.01) -- positive, and near enough to zero to show that the limit acts
+end
+
+-- Its shear cancels its ellipse, and nearly every model through its four images makes six or more.
+function tests.extra_images_are_refused_on_a_near_ring()
+  local post, extra = infer(reference.lenses(1)[265], { ess = 300, third_order = 0 }), 0
+  lu.assertTrue(post:ess() >= 300)
+  for index = 1, 300 do extra = extra + (#post:model(index):images() > 5 and 1 or 0) end
+  lu.assertTrue(extra < 45, extra)
+end
+
+-- From an independent NumPy prototype, which has these two priors and no check for extra images.
+function tests.real_lenses_agree_with_the_prototype()
+  for name, expected in pairs { ["PG1115+080"] = { 83.9, 74.8, 94.3 }, ["RXJ1131-1231"] = { 80.3, 74.2, 86.5 },
+    ["WFI2033-4723"] = { 66, 59, 72 }, ["HE0435-1223"] = { 103, 90, 117 }, ["WGD2038-4008"] = { 70, 54, 95 } } do
+    local H0 = infer(ql.catalog.get(name), { even_multipoles = "independent", source_prior = "plane", ess = 20000 }):summary "H0"
+    lu.assertAlmostEquals({ H0.median, H0.low, H0.high }, expected, 1.5, name)
+  end
+end
+
+function tests.it_says_when_not_to_believe_it()
+  lu.assertEquals(infer(pg):diagnostics().warnings, {})
+  lu.assertEquals(infer(ql.catalog.get "WGD2038-4008"):diagnostics().warnings, {})
+  for _, name in ipairs { "B1608+656", "DESJ0408-5354" } do
+    local post = infer(ql.catalog.get(name), { neighbours = {}, ess = 500 })
+    lu.assertTrue(post:diagnostics().p_value < 0.001)
+    warned(post, "poor fit")
+  end
+  warned(infer(ql.catalog.get "B1422+231_2002", { ess = 1000 }), "pressed against the lower end")
+  warned(infer(pg, { H0 = ql.normal(80, 1) }), "hardly narrower")
+  warned(infer(pg, { max_draws = 500 }), "low effective sample size")
+  warned(infer(support.mock { errors = false }, { ess = 200 }), "taken as exact")
+  local delays = pg.delays
+  for _, delay in ipairs(delays) do delay.days = -delay.days end
+  warned(infer(pg:with { delays = delays }, { ess = 200, max_draws = 1e5 }), "sign")
+  warned(infer(pg:with { galaxy = { east = 2, north = 2 } }, { ess = 200, max_draws = 1e5 }), "cannot be a quad around that centre")
+  lu.assertStrContains(support.script('ql.infer(ql.catalog.get "B1608+656", { ess = 200 })').err, "warning: B1608+656: poor fit")
+end
+
+function tests.the_report_names_its_priors()
+  local report = tostring(infer(pg:with { slope = false }))
+  for _, words in ipairs { "H0", "D_dt", "shear", "2.08 +- 0.16 (the default", "-0.006 +- 0.027 (the lens's own)" } do
+    lu.assertStrContains(report, words)
+  end
+end
+
+function tests.refusals()
+  fails("no delays", infer, mock:with { delays = {} })
+  fails("count twice", infer, mock:with { delays = { mock.delays[1], mock.delays[2], { from = "B", to = "C", days = 1, sigma = 1 } } })
+  fails("memory", infer, pg, { ess = 1e12 })
+  fails("did you mean 'kappa_ext'", infer, pg, { kappa = 0.1 })
+  fails("orders run from 2 to 8", infer, pg, { multipoles = { [9] = 0.1 } })
+  fails("too little freedom", infer, pg, { third_order = 0, multipoles = { [3] = 0, [4] = 0, [5] = 0, [6] = 0, [7] = 0, [8] = 0 } })
+end
+
+return tests
