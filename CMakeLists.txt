@@ -15,6 +15,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 find_package(PkgConfig REQUIRED)
 find_package(OpenMP REQUIRED)
+find_package(Threads REQUIRED)
 pkg_search_module(LUA REQUIRED IMPORTED_TARGET lua5.4 lua-5.4 lua>=5.4)
 pkg_check_modules(GSL REQUIRED IMPORTED_TARGET gsl)
 pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET cfitsio nettle)
@@ -64,7 +65,7 @@ add_custom_command(OUTPUT embedded.c DEPENDS ${lua_sources} cmake/embed.cmake VE
 file(GLOB program_sources CONFIGURE_DEPENDS src/io/*.c src/bind/*.c src/host/*.c)
 add_executable(quadlens ${program_sources} embedded.c)
 target_compile_definitions(quadlens PRIVATE QL_VERSION="${PROJECT_VERSION}")
-target_link_libraries(quadlens PRIVATE core PkgConfig::LUA PkgConfig::FORMATS PkgConfig::EDIT)
+target_link_libraries(quadlens PRIVATE core PkgConfig::LUA PkgConfig::FORMATS PkgConfig::EDIT Threads::Threads)
 # Or the compiler would turn its long double calls back into calls of the functions being defined.
 set_source_files_properties(src/host/portable_libm.c PROPERTIES COMPILE_OPTIONS -fno-builtin)
 if(MPI_C_FOUND)
@@ -72,3 +73,17 @@ if(MPI_C_FOUND)
   target_link_libraries(quadlens PRIVATE MPI::MPI_C)
 endif()
 
+include(cmake/install.cmake)
+
+enable_testing()
+add_executable(test_core tests/test_core.c)
+target_link_libraries(test_core PRIVATE core)
+add_test(NAME core COMMAND test_core)
+file(GLOB suites CONFIGURE_DEPENDS tests/test_*.lua)
+foreach(suite IN LISTS suites)
+  string(REGEX REPLACE ".*/test_(.*)\\.lua$" "\\1" name ${suite})
+  add_test(NAME ${name} COMMAND quadlens --threads 1 ${PROJECT_SOURCE_DIR}/tests/run.lua ${name})
+  # Suites run side by side, so idle threads must sleep instead of spinning.
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
+                       "QUADLENS=$<TARGET_FILE:quadlens>;QUADLENS_SANITIZED=${QUADLENS_SANITIZE};OMP_WAIT_POLICY=passive")
+endforeach()

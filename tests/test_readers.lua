@@ -93,7 +93,7 @@ function tests.what_is_ambiguous_gets_its_line_and_cause()
     { "J1,C", "J1,b", "line 4: the label 'b' is repeated" },
     { "J1,G", "J1,E", "line 6: 'E' is a fifth image" },
     { "J1,G", "#", "option galaxy" },
-    { "J1,C", "#", "has 3 images" },
+    { "J1,C", "#", "four images, and J1 has 3" },
     { "J1,C", '"J1,C', "line 4: a quotation mark is never closed" },
     { "delay,", "dealy,", "did you mean 'delay'" },
     { "z_lens", "gamma", "'gamma' is ambiguous" },

@@ -30,14 +30,14 @@ local function parse(block)
     local last = entry.items[#entry.items]
     if tag == "class" then
       entry.name = rest:match("%S+")
-    elseif tag then
+    elseif tag == "param" or tag == "return" or tag == "field" then
       local item = { tag = tag }
       if tag ~= "return" then item.name, rest = rest:match("^(%S+) (.*)") end
       item.type, item.text = split_type(rest)
       entry.items[#entry.items + 1] = item
-    elseif last then
+    elseif not tag and last then
       last.text = last.text .. " " .. line
-    else
+    elseif not tag then
       prose[#prose + 1] = line
     end
   end

@@ -145,7 +145,7 @@ function check.number(value, where, limits)
   if type(value) == "number" and (value - value == 0 or limits.infinite and value == value)
     and (not min or value >= min) and (not max or value <= max)
     and (not above or value > above) and (not below or value < below) then
-    return value
+    return (value > 1 << 31 or value < -(1 << 31)) and value + 0.0 or value -- or its square could wrap around
   end
   local wanted = {}
   if min then wanted[#wanted + 1] = min == 0 and "not negative" or ("at least %g"):format(min) end
@@ -161,8 +161,8 @@ end
 ---@param limits? Limits
 ---@return integer
 function check.integer(value, where, limits)
-  value = check.number(value, where, limits)
-  return math.tointeger(value) or fail("%s must be a whole number below 2^63, got %s", where, describe(value))
+  local number = check.number(value, where, limits)
+  return math.tointeger(value or number) or fail("%s must be a whole number below 2^63, got %s", where, describe(value))
 end
 
 ---@param value any
@@ -222,7 +222,7 @@ end
 function check.numbers(value, where, limits)
   local copy = {}
   for i, item in ipairs(check.list(value, where)) do
-    local plain = not limits and type(item) == "number" and item - item == 0
+    local plain = not limits and type(item) == "number" and item > -1e9 and item < 1e9
     copy[i] = plain and item or check.number(item, ("%s[%d]"):format(where, i), limits)
   end
   return copy

@@ -79,12 +79,13 @@ end
 
 ---@param index table
 ---@param word string
+---@param object? boolean whether the word names a type, not its constructor
 ---@return string
-local function about_word(index, word)
+local function about_word(index, word, object)
   local stem, parts, names = word:gsub("^ql%.", ""):lower(), {}, { "catalog", "cuts", "shapes", "plot" }
   for _, entry in ipairs(index.functions) do
     local short = entry.name:gsub("^ql%.", "")
-    if short:lower() == stem then parts[#parts + 1] = explain(entry, index) end
+    if short:lower() == stem and not object then parts[#parts + 1] = explain(entry, index) end
     names[#names + 1] = short
   end
   for name, entry in pairs(index.classes) do
@@ -107,7 +108,7 @@ function help.text(ql, topic)
     return INTRODUCTION .. "\n" .. listing(index, function(entry) return entry.name:find("^ql%.[%w_]+$") end)
   end
   if index.by_value[topic] then return explain(index.by_value[topic], index) end
-  if type_ then return about_word(index, CLASS_NAMES[type_.name] or type_.name) end
+  if type_ then return about_word(index, CLASS_NAMES[type_.name] or type_.name, true) end
   for name, member in pairs(ql) do
     if member == topic then topic = name end
   end

@@ -3,18 +3,13 @@ local core = require "quadlens.core"
 
 local notices = {}
 
-local CLEAR_LINE = "\r\27[K"
-local on_terminal, showing, active = core.is_terminal(2), false, nil
+local active
 
----Wipes the progress line, if there is one.
-function notices.clear()
-  if showing then core.write_terminal(CLEAR_LINE) end
-  showing = false
-end
+notices.clear = core.progress_clear
 
----Forgets work that an error cut short.
+---Ends the progress line, also of work that an error cut short.
 function notices.reset()
-  notices.clear()
+  core.progress_label()
   active = nil
 end
 
@@ -32,11 +27,7 @@ Progress.__index = Progress
 ---@param done number
 ---@param total number
 function Progress:update(done, total)
-  if active ~= self or not on_terminal then return end
-  local now = core.wall_clock()
-  if now < self.due then return end
-  self.due, showing = now + 0.2, true
-  core.write_terminal(("%s%s: %.0f%% (%.0f s)"):format(CLEAR_LINE, self.label, math.min(99, 100 * done / total), now - self.began))
+  if active == self then core.progress_share(done / total) end
 end
 
 ---Ends the display.
@@ -47,9 +38,11 @@ end
 ---@param label string
 ---@return table progress to be declared <close>
 function notices.progress(label)
-  local now = core.wall_clock()
-  local progress = setmetatable({ label = label, began = now, due = now + 1 }, Progress)
-  active = active or progress
+  local progress = setmetatable({}, Progress)
+  if not active then
+    active = progress
+    core.progress_label(label)
+  end
   return progress
 end
 

@@ -84,7 +84,7 @@ local function from_samples(values, weights, where)
     check.fail("%s: a list is read as samples, and needs at least 3; for a range use ql.uniform(low, high), and for a "
       .. "measurement ql.normal(mean, sigma)", where)
   end
-  weights = weights and check.numbers(weights, where .. ".weights", { min = 0 })
+  weights = weights ~= nil and check.numbers(weights, where .. ".weights", { min = 0 }) or nil
   if weights and #weights ~= #values then check.fail("%s: %d samples need as many weights, got %d", where, #values, #weights) end
   local ess = check.ok(where, core.moments(core.vector(values), weights and core.vector(weights))).ess
   local order = core.sorted_rows(core.vector(values))

@@ -269,6 +269,7 @@ end
 ---@return any
 local function measure(object, name, where, statistic, argument)
   local s = type_:state(object)
+  local _ <close> = s.count > 1e6 and notices.progress(where) or nil
   local values = statistic == core.cdf and columns.get(s, name, where) or samples.unwrapped(s, name, where)
   if s.count == 0 then
     local why = s.meta.diagnostics and not s.meta.cuts and table.concat(s.meta.diagnostics.warnings, "; ")
@@ -324,6 +325,7 @@ end
 ---@return ql.Summary
 function Samples:summary(name, level)
   local s, where = type_:state(self), "samples:summary"
+  local _ <close> = notices.progress(where)
   return summary.new(name, measure(self, name, where, core.moments), summary.level(level, where),
     function(p) return measure(self, name, where, core.quantile, p) end, columns.blinding(s, name))
 end
@@ -342,6 +344,7 @@ end
 ---@return ql.Histogram
 function Samples:histogram(name, options)
   local s, where = type_:state(self), "samples:histogram"
+  local _ <close> = notices.progress(where)
   local values = columns.get(s, name, where)
   local edges = histogram.edges(check.options(options, where, histogram.BIN_OPTIONS), where, function()
     measure(self, name, where, core.cdf, 0) -- refuses NaN, and no samples

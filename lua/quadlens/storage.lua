@@ -60,6 +60,7 @@ local writers = {}
 function writers.fits(path, s, vectors)
   local fields = {}
   for k, name in ipairs(plain_names(s.names)) do fields[k] = { vectors[k], name = name, unit = columns.unit(s, s.names[k]) or "" } end
+  local _ <close> = notices.progress(WHERE)
   files.write(path, function(file)
     return core.fits_write(file:partial_path(), fields, s.count, keywords(s), json.encode(document(s)))
   end, WHERE)
@@ -219,6 +220,7 @@ end
 ---@param path string
 ---@return ql.Samples
 function storage.load(path)
+  local _ <close> = notices.progress("ql.load")
   local vectors, text = storage.read_fits(files.resolve(path, "read", "ql.load"))
   if not vectors then check.fail("ql.load: cannot read '%s': %s", path, text) end
   local found, where = json.decode(text), ("ql.load: '%s'"):format(path)

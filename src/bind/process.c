@@ -50,12 +50,6 @@ static int is_terminal(lua_State *L) {
     return 1;
 }
 
-/* Past any capture, for progress lines. */
-static int write_terminal(lua_State *L) {
-    (void)fputs(luaL_checkstring(L, 1), stderr);
-    return 0;
-}
-
 /* threads([count]): sets the count if given, and returns it. */
 static int threads(lua_State *L) {
     if (!lua_isnoneornil(L, 1))
@@ -118,5 +112,5 @@ static int gnuplot(lua_State *L) {
 
 const luaL_Reg ql_bind_process[] = {{"wall_clock", wall_clock},   {"pause", pause_for},
                                     {"memory_size", memory_size}, {"is_terminal", is_terminal},
-                                    {"write_terminal", write_terminal}, {"threads", threads},
+                                    {"threads", threads},
                                     {"gnuplot", gnuplot},         {NULL, NULL}};

@@ -9,6 +9,18 @@ local run = require "host.run"
 
 local USAGE_ERROR = 2
 
+---A bare name that is no file may be one of the analyses that come with the program, installed or in its checkout.
+---@param name string
+---@return string
+local function locate(name)
+  local prefix = (core.real_path("/proc/self/exe") or ""):match("^(.*)/[^/]+/[^/]+$")
+  if not prefix or not name:find("^%w+$") or core.file_kind(name, true) == "file" then return name end
+  for _, folder in ipairs { "/share/quadlens/scripts/", "/scripts/" } do
+    if core.file_kind(prefix .. folder .. name .. ".lua") then return prefix .. folder .. name .. ".lua" end
+  end
+  return name
+end
+
 ---@param settings table
 local function run_everything(settings)
   _G.arg = table.move(settings.rest, 1, #settings.rest, 1, { [0] = settings.script })
@@ -46,6 +58,7 @@ local function main(arguments)
   if not parsed then return run.report(settings .. "\nquadlens --help lists the options", USAGE_ERROR) end
   local text = information(settings)
   if text then return io.stdout:write(text) and 0 or 1 end
+  settings.script = settings.script and locate(settings.script)
   -- Other ranks would be outside the record, and outside the restrictions.
   map.one_rank = settings.record or settings.replay or settings.restricted
   if settings.replay then return run.attempt(require "host.replay", settings) end

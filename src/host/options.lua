@@ -7,6 +7,7 @@ options.USAGE = [=[
 usage: quadlens [options] [script.lua [arguments...]]
 
 Measures the Hubble constant from quadruply imaged quasars. With no script, starts the REPL; try help() there.
+The analyses that come with the program run by name: cardone2002, modern, forecast and calibrate.
 
   -e CODE             run CODE; may be repeated
   -i                  start the REPL afterwards

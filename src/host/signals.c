@@ -11,6 +11,8 @@ enum { EXIT_TIME_LIMIT = 124, EXIT_INTERRUPTED = 130 };
 
 static lua_State *volatile main_state, *volatile running_state;
 static volatile sig_atomic_t pending_signal;
+/* Where the signal struck. The errors that it raises later, while the stack unwinds, no longer know. */
+static char first_interruption[512];
 
 static void raise_interrupt(lua_State *L, lua_Debug *frame) {
     (void)frame;
@@ -53,6 +55,7 @@ void ql_signals_install(lua_State *L) {
 
 void ql_signals_clear(lua_State *L) {
     pending_signal = 0;
+    first_interruption[0] = '\0';
     ql_cancel_flag = 0;
     running_state = L;
     lua_sethook(L, NULL, 0, 0);
@@ -116,6 +119,10 @@ static int describe_error(lua_State *L) {
     if (luaL_bufflen(&text) == 0)
         luaL_addstring(&text, message);
     luaL_pushresult(&text);
+    if (pending_signal && !first_interruption[0])
+        (void)snprintf(first_interruption, sizeof first_interruption, "%s", lua_tostring(L, -1));
+    if (pending_signal)
+        lua_pushstring(L, first_interruption);
     return 1;
 }
 

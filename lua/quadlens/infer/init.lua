@@ -46,9 +46,9 @@ local scratch
 ---@param width integer columns
 ---@param run { wanted: number, max_draws: integer }
 ---@param efficiency number the pilot's
+---@param progress table
 ---@return userdata[]
-local function draw_until_enough(sampler, width, run, efficiency)
-  local progress <close> = notices.progress(WHERE)
+local function draw_until_enough(sampler, width, run, efficiency, progress)
   if not scratch or #scratch < BLOCK * width then scratch = core.vector(BLOCK * width) end
   local blocks, total, squares = {}, 0, 0
   run.draws, run.ess = 0, 0
@@ -98,9 +98,10 @@ local function infer(quad, options)
   for i, image in ipairs(ring) do meta.ring[i] = image.label end
   provenance.note("methods", "infer")
 
+  local progress <close> = notices.progress(WHERE)
   local sampler, fit = check.ok(WHERE .. " of " .. state.name, core.posterior_prepare(problem.build(meta, ring), run.wanted))
   local stored = columns.posterior_stored(meta)
-  local s = samples.state(columns.names(meta), samples.by_name(stored, draw_until_enough(sampler, #stored, run, fit.efficiency)), meta)
+  local s = samples.state(columns.names(meta), samples.by_name(stored, draw_until_enough(sampler, #stored, run, fit.efficiency, progress)), meta)
   meta.diagnostics = diagnose.posterior(s, fit, run)
   for _, warning in ipairs(quiet and {} or meta.diagnostics.warnings) do notices.warn(warning) end
   return samples.type:wrap(samples.blind(s, token))

@@ -5,6 +5,7 @@ local codes = require "quadlens.readers.codes"
 local files = require "quadlens.files"
 local json = require "quadlens.json"
 local lens = require "quadlens.lens"
+local notices = require "quadlens.notices"
 local read_table = require "quadlens.readers.table"
 local storage = require "quadlens.storage"
 local text = require "quadlens.readers.text"
@@ -83,7 +84,7 @@ end
 local function finish(source, draft)
   local options = source.options
   draft.name = draft.name or (options.name or source.path:match("[^/]*$"):gsub("(.)%.%w+$", "%1")) .. (draft.suffix or "")
-  if #draft.images ~= 4 then source:fail(draft.line, "%s has %d images; a quad needs four", draft.name, #draft.images) end
+  if #draft.images ~= 4 then source:fail(draft.line, "a quad needs four images, and %s has %d", draft.name, #draft.images) end
   local missing = complete(source, draft)
   if missing[1] then
     source:fail(missing.line, "the file lacks what H0 depends on for %s; add it, or give the option%s %s", draft.name,
@@ -154,6 +155,7 @@ end
 ---@return ql.Lens[]
 local function read_lenses(path, options)
   local source = text.source(path, read_options(options))
+  local _ <close> = notices.progress(WHERE)
   local decoded, format, lenses = source:decode(files.read(path, WHERE, LARGEST_FILE)), source.options.format, {}
   if format == "quadlens" or not format and decoded:find("^%s*{") then
     lenses = read_own_format(source, decoded)
