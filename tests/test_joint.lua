@@ -100,6 +100,7 @@ function tests.warnings()
   local list = { published("odd", 0.5, 2, 100, 0.03) }
   for k = 2, 30 do list[k] = published("l" .. k, 0.5, 2, 70, 0.03) end
   warned(joint(list), "odd (11.")
+  warned(joint({ list[2] }, { blind = "k" }), "gives the blinding factor away")
   near(joint(list):lenses()[1].without.mean, 70.07, 0.05)
 end
 

@@ -54,7 +54,8 @@ function tests.a_first_session()
   end
   lu.assertStrMatches(support.succeeds(support.shell('"$Q" kept.lua', folder)), "H0 = .*sigma = 0.003 }\n42\n")
   local again <close> = session(folder)
-  again.press "Up Up C-e BSpace"
+  again.press "Up Up C-a M-d M-d M-d" -- leaves " 6 * 7"
+  again.press "C-e BSpace"
   again.enter("9", "\n54\n")
 end
 

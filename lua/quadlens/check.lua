@@ -65,7 +65,7 @@ end
 ---@return string
 function check.suggestion(word, names)
   word = tostring(word):lower():sub(1, 60)
-  local best, least = nil, math.max(2, #word // 2) + 0.5
+  local best, least = nil, (#word <= 4 and 1 or math.max(2, #word // 3)) + 0.99
   for _, name in ipairs(names) do
     local lower = name:lower():sub(1, 60)
     local distance = edit_distance(word, lower)

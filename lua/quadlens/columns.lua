@@ -2,7 +2,6 @@
 local blinding = require "quadlens.blinding"
 local check = require "quadlens.check"
 local core = require "quadlens.core"
-local lens = require "quadlens.lens"
 
 local columns = {}
 

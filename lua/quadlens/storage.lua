@@ -197,6 +197,8 @@ local function check_loaded(s, where)
   local meta = s.meta
   check.choice(meta.kind or false, where .. ": kind", { "table", "published", "joint", "recipe", "posterior" })
   meta.lens = meta.lens and lens.validate(meta.lens, where .. ": lens")
+  meta.cosmology = meta.cosmology and cosmology.from_option(meta.cosmology, where)
+  if meta.kind == "published" then cosmology.redshifts(meta.z_lens, meta.z_source, where) end
   for name, prior in pairs(meta.priors or {}) do meta.priors[name] = priors.read(prior, where .. ": the prior of " .. name) end
   for _, name in ipairs(NEEDED[meta.kind](meta)) do
     if not s.stored[name] then check.fail("%s: the column '%s' is missing", where, name) end

@@ -4,7 +4,7 @@
 #include "core/linear_algebra.h"
 #include "core/proposal.h"
 
-enum { CHUNK = 128, FIRST_COUPLED_ROUND = 5, MAX_ROUNDS = 30 };
+enum { CHUNK = 128, FIRST_COUPLED_ROUND = 5, HOPELESS_ROUND = 14, MAX_ROUNDS = 30 };
 #define USABLE_EFFICIENCY 0.05
 
 typedef struct {
@@ -187,7 +187,7 @@ ql_status ql_proposal_adapt(ql_sampler *sampler, size_t count, ql_pilot *pilot) 
                 split_heaviest(sampler);
         }
         free(run.log_weight);
-        if (good_enough)
+        if (good_enough || (round >= HOPELESS_ROUND && pilot->efficiency < 1e-3))
             break;
     }
     sampler->proposal = best;

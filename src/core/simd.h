@@ -128,7 +128,8 @@ static inline double ql_exp(double x) { return v_exp(v_all(x))[0]; }
 static inline double ql_log(double x) { return v_log(v_all(x))[0]; }
 static inline double ql_pow(double base, double exponent) { return ql_exp(exponent * ql_log(base)); }
 static inline double ql_square(double x) { return x * x; }
-static inline double ql_clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+/* NaN gives `low`, so the result is safe to use as an index. */
+static inline double ql_clamp(double x, double low, double high) { return x > high ? high : x >= low ? x : low; }
 static inline void ql_sincos(double turns, double *sine, double *cosine) {
     vreal s, c;
     v_sincos(v_all(turns), &s, &c);

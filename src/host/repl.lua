@@ -95,7 +95,7 @@ end
 ---@return integer? exit code
 local function repl(settings)
   local kept, saving = { 'local ql = require "quadlens"' }, false
-  _G.save = function(path)
+  _G.save = _G.save or function(path)
     saving = true
     files.write(path, table.concat(kept, "\n") .. "\n", "save")
     environment.print(("wrote %d inputs to %s"):format(#kept - 1, path))

@@ -32,7 +32,6 @@ function restricted.confinement()
   return function(path)
     -- The second test is for removing or renaming a link, which acts where the link lies.
     if restricted.is_inside(root, path) and restricted.is_inside(root, path:match("^(.*/)[^/]+/*$") or ".") then return path end
-    if core.real_path(path) == root then return path end
     check.fail("'%s' is outside the working folder, which is not allowed in restricted mode", path)
   end
 end

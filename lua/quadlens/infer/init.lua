@@ -14,7 +14,9 @@ local resources = require "quadlens.resources"
 local samples = require "quadlens.samples"
 
 local WHERE = "ql.infer"
-local BLOCK, HOPELESS_DRAWS = 8192, 200000
+local BLOCK = 8192
+-- Where no draw is allowed, or the fit is far beyond saving, more draws would only make the user wait.
+local HOPELESS_DRAWS, HOPELESS_CHI2 = 200000, 60
 
 ---@class ql.InferOptions
 ---@field ess? number the effective sample size to reach; default 4000
@@ -33,7 +35,7 @@ local BLOCK, HOPELESS_DRAWS = 8192, 200000
 ---@field third_order? number|ql.Prior|table a width per arcsec (default 0.001), a prior, or { cos1 =, sin1 =, cos3 =, sin3 = }
 ---@field neighbours? ql.Neighbour[] default: the lens's own; {} means none
 ---@field source_prior? "caustic"|"plane" spread over each model's caustic (the default), or flat, which favours large caustics
----@field max_draws? integer when to give up; default 500 times ess, and at least 2e6
+---@field max_draws? integer when to give up; default 500 times ess and at least 2e6, or fewer for a hopeless fit
 ---@field blind? string a key that hides H0, h and D_dt
 ---@field quiet? boolean keep warnings off stderr; they stay in :diagnostics()
 local OPTIONS = { "ess", "seed", "cosmology", "H0", "slope", "kappa_ext", "axis_ratio", "position_angle", "shear", "multipoles",
@@ -100,6 +102,7 @@ local function infer(quad, options)
 
   local progress <close> = notices.progress(WHERE)
   local sampler, fit = check.ok(WHERE .. " of " .. state.name, core.posterior_prepare(problem.build(meta, ring), run.wanted))
+  if fit.chi2 > HOPELESS_CHI2 and not options.max_draws then run.max_draws = math.ceil(HOPELESS_DRAWS + 20 * run.wanted) end
   local stored = columns.posterior_stored(meta)
   local s = samples.state(columns.names(meta), samples.by_name(stored, draw_until_enough(sampler, #stored, run, fit.efficiency, progress)), meta)
   meta.diagnostics = diagnose.posterior(s, fit, run)

@@ -132,6 +132,12 @@ local function joint(posteriors, options)
   meta.lenses = review.lenses(list, #list > 1 and sampling.leave_each_out(settings, list, run) or nil, blinding.factor(token), token ~= nil)
   meta.assumptions, meta.independence = review.assumptions(list, meta.priors, slopes, meta.cosmology), run.ess / #run.columns[1]
   review.tensions(meta.lenses, warn)
+  for _, member in ipairs(token and list or {}) do
+    if member.state.meta.kind == "published" then
+      warn("the distance of %s is public, so its own H0 in this result gives the blinding factor away", member.name)
+      break
+    end
+  end
   review.support(list, run, warn)
   review.edges(meta.priors.H0, run.columns[1], warn)
   local converged = run.ess >= wanted and (run.r_hat or 1) < sampling.GOOD_R_HAT
