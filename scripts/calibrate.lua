@@ -9,14 +9,19 @@ local function heading(text) print("\n== " .. text) end
 local function report(name, outcomes) print(("%-38s %s"):format(name, score.describe(outcomes))) end
 
 heading(("%s mocks from the priors of ql.infer"):format(mocks))
-local own = score.infer(ql.survey { n = mocks, seed = 1, shapes = "priors", third_order = 0.001, H0 = ql.uniform(20, 150) }, {})
+local own = score.infer(ql.survey { n = mocks, seed = 1, shapes = "priors", third_order = 0.001,
+  H0 = ql.uniform(20, 150) }, {})
 report("all defaults", own)
-print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(own, "rank"), score.uniformity(own, "rank")))
-print(("p-values of the fit, in tenths:  %s; below 0.05: %.1f%%, below 0.01: %.1f%%"):format(score.tenths(own, "p_value"),
+print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(own, "rank"),
+  score.uniformity(own, "rank")))
+print(("p-values of the fit, in tenths:  %s; below 0.05: %.1f%%, below 0.01: %.1f%%"):format(
+  score.tenths(own, "p_value"),
   100 * score.share_below(own, "p_value", 0.05), 100 * score.share_below(own, "p_value", 0.01)))
-local sharp = score.infer(ql.survey { n = mocks, seed = 2, shapes = "priors", slope = 2.08, H0 = ql.uniform(20, 150) }, { slope = 2.08, third_order = 0 })
+local sharp = score.infer(ql.survey { n = mocks, seed = 2, shapes = "priors", slope = 2.08, H0 = ql.uniform(20, 150) },
+  { slope = 2.08, third_order = 0 })
 report("slope known, so the shape counts", sharp)
-print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(sharp, "rank"), score.uniformity(sharp, "rank")))
+print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(sharp, "rank"),
+  score.uniformity(sharp, "rank")))
 
 heading "the 300 reference quads from lenstronomy, each with 5 draws of the noise"
 local function on_reference(run, options, H0)
@@ -42,7 +47,9 @@ for _, case in ipairs {
   local mean, spread = 0, 0
   case[2].third_order, case[2].ess, case[2].quiet = 0, 1000, true
   for seed = 1, 5 do
-    local H0 = ql.joint(ql.map(reference.lenses(seed, 70), function(lens) return ql.infer(lens, case[2]) end), { quiet = true }):summary "H0"
+    local H0 = ql.joint(ql.map(reference.lenses(seed, 70), function(lens)
+      return ql.infer(lens, case[2])
+    end), { quiet = true }):summary "H0"
     mean, spread = mean + H0.mean / 5, spread + H0.std / 5
   end
   print(("%-44s %.2f +- %.2f"):format(case[1], mean, spread))
@@ -55,11 +62,14 @@ for _, name in ipairs { "H0", "slope_mean", "slope_scatter", "mass_sheet", "Om",
 end
 
 heading "the error on H0 as a survey grows"
-local grown = ql.map(ql.survey { n = mocks // 2, seed = 3 }, function(lens) return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true }) end)
+local grown = ql.map(ql.survey { n = mocks // 2, seed = 3 }, function(lens)
+  return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
+end)
 for _, n in ipairs { mocks // 200, mocks // 20, mocks // 2 } do
   local some = table.move(grown, 1, math.max(n, 1), 1, {})
   print(("%5d quads: plain product +- %.2f, with the mean slope known to 0.05 +- %.2f"):format(#some,
-    ql.joint(some, { quiet = true }):summary("H0").std, ql.joint(some, { slope_mean = ql.normal(2.08, 0.05), quiet = true }):summary("H0").std))
+    ql.joint(some, { quiet = true }):summary("H0").std,
+    ql.joint(some, { slope_mean = ql.normal(2.08, 0.05), quiet = true }):summary("H0").std))
 end
 
 heading "real lenses, with no neighbours"
@@ -68,12 +78,14 @@ for _, name in ipairs(ql.catalog.names()) do
   for k, even in ipairs { "tied", "independent" } do
     local post = ql.infer(lens, { ess = 20000, even_multipoles = even, quiet = true })
     local H0 = post:summary "H0"
-    cells[k] = ("%s %5.1f [%5.1f, %5.1f] p = %-7.2g"):format(even, H0.median, H0.low, H0.high, post:diagnostics().p_value)
+    cells[k] = ("%s %5.1f [%5.1f, %5.1f] p = %-7.2g"):format(even, H0.median, H0.low, H0.high,
+      post:diagnostics().p_value)
   end
   print(("%-16s %s %s published %g"):format(name, cells[1], cells[2], lens.published.H0))
 end
 
 if arg[2] then
-  ql.plot.coverage(ql.make_folder(arg[2]) .. "/coverage.png", { score.values(own, "rank"), score.values(calibrated, "rank"), score.values(recipe, "rank") },
+  ql.plot.coverage(ql.make_folder(arg[2]) .. "/coverage.png",
+    { score.values(own, "rank"), score.values(calibrated, "rank"), score.values(recipe, "rank") },
     { labels = { "ql.infer, own priors", "ql.infer, reference", "2002 recipe, reference" } })
 end

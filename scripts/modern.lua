@@ -19,7 +19,8 @@ for _, name in ipairs(ql.catalog.names()) do
     object.einstein_radius = (ASSUMED_NEIGHBOURS[name] or {})[object.name]
     if object.einstein_radius then
       neighbours[#neighbours + 1] = object
-      notes[#notes + 1] = ("%s %g +- %g arcsec"):format(object.name, object.einstein_radius.mean, object.einstein_radius.sigma)
+      notes[#notes + 1] = ("%s %g +- %g arcsec"):format(object.name, object.einstein_radius.mean,
+        object.einstein_radius.sigma)
     end
   end
   if name:find("_2002$") then
@@ -28,7 +29,8 @@ for _, name in ipairs(ql.catalog.names()) do
     local post = ql.infer(lens, { ess = 20000, neighbours = neighbours, quiet = true })
     local fit, H0 = post:diagnostics(), post:summary "H0"
     print(row:format(name, fit.poor_fit and "(no fit)" or ("%.1f [%.1f, %.1f]"):format(H0.median, H0.low, H0.high),
-      ("%g +%g -%g"):format(published.H0, published.H0_plus, published.H0_minus), ("%.2g"):format(fit.p_value), table.concat(notes, ", ")))
+      ("%g +%g -%g"):format(published.H0, published.H0_plus, published.H0_minus), ("%.2g"):format(fit.p_value),
+      table.concat(notes, ", ")))
     if fit.poor_fit or published.single_lens == "no" then
       excluded[#excluded + 1] = ("%s: a second galaxy lies among the images (p = %.1g)"):format(name, fit.p_value)
     else

@@ -26,7 +26,8 @@ end
 -- Their x points west, and their angles run from +x toward +y.
 function reference.model(row, scale)
   scale = scale or 1
-  local shape = ql.shapes.ellipse { einstein_radius = row.theta_E * scale, axis_ratio = row.q, angle = math.deg(row.phi) - 90 }
+  local shape = ql.shapes.ellipse { einstein_radius = row.theta_E * scale, axis_ratio = row.q,
+    angle = math.deg(row.phi) - 90 }
   if row.a3 then
     local cos, sin = {}, {}
     for m = 3, 4 do
@@ -35,8 +36,10 @@ function reference.model(row, scale)
     end
     shape = shape + ql.shapes.fourier { cos = cos, sin = sin }
   end
-  local shear = { strength = math.sqrt(row.gamma1 ^ 2 + row.gamma2 ^ 2), angle = math.deg(math.atan(row.gamma2, row.gamma1)) / 2 }
-  return ql.model { slope = row.gamma, shape = shape, shear = shear, source = { east = -row.src_x * scale, north = row.src_y * scale } }
+  local shear = { strength = math.sqrt(row.gamma1 ^ 2 + row.gamma2 ^ 2),
+    angle = math.deg(math.atan(row.gamma2, row.gamma1)) / 2 }
+  return ql.model { slope = row.gamma, shape = shape, shear = shear,
+    source = { east = -row.src_x * scale, north = row.src_y * scale } }
 end
 
 local function normal()
@@ -51,13 +54,18 @@ function reference.lenses(seed, H0)
   for k, row in ipairs(reference.quads()) do
     local images, delays = {}, {}
     for i, label in ipairs(labels) do
-      images[i] = { label = label, east = -row["x" .. i] + 0.003 * normal(), north = row["y" .. i] + 0.003 * normal(), sigma = 0.003 }
-      if i > 1 then delays[i - 1] = { from = "A", to = label, days = row["dt" .. i] * row.H0 / (H0 or row.H0) + normal(), sigma = 1 } end
+      images[i] = { label = label, east = -row["x" .. i] + 0.003 * normal(), north = row["y" .. i] + 0.003 * normal(),
+        sigma = 0.003 }
+      if i > 1 then
+        delays[i - 1] = { from = "A", to = label, days = row["dt" .. i] * row.H0 / (H0 or row.H0) + normal(),
+          sigma = 1 }
+      end
     end
     lenses[k] = ql.lens {
       name = "reference " .. k, z_lens = row.z_lens, z_source = row.z_source, images = images, delays = delays,
       galaxy = { east = 0.003 * normal(), north = 0.003 * normal(), sigma = 0.003 },
-      slope = ql.normal(row.gamma + 0.03 * normal(), 0.03), truth = { H0 = H0 or row.H0, slope = row.gamma, kind = row.kind },
+      slope = ql.normal(row.gamma + 0.03 * normal(), 0.03), truth = { H0 = H0 or row.H0, slope = row.gamma,
+      kind = row.kind },
     }
   end
   return lenses

@@ -6,7 +6,8 @@ local score = {}
 local function outcome(lens, samples)
   local H0, truth, longest = samples:summary "H0", lens.truth.H0, 0
   for _, delay in ipairs(lens.delays) do longest = math.max(longest, delay.days) end
-  return { rank = samples:cdf("H0", truth), bias = H0.median / truth - 1, width = (H0.high - H0.low) / 2 / H0.median, longest = longest }
+  return { rank = samples:cdf("H0", truth), bias = H0.median / truth - 1, width = (H0.high - H0.low) / 2 / H0.median,
+    longest = longest }
 end
 
 function score.infer(lenses, options)
@@ -54,7 +55,8 @@ end
 function score.describe(outcomes)
   local bias = score.summary(outcomes, "bias")
   return ("%s  half-width %4.1f%%  bias: mean %+5.1f%% +- %.1f, median %+5.1f%%"):format(score.coverage(outcomes),
-    100 * score.summary(outcomes, "width").median, 100 * bias.mean, 100 * bias.std / math.sqrt(#outcomes), 100 * bias.median)
+    100 * score.summary(outcomes, "width").median, 100 * bias.mean, 100 * bias.std / math.sqrt(#outcomes),
+    100 * bias.median)
 end
 
 function score.tenths(outcomes, field)
@@ -85,10 +87,14 @@ function score.surveys(count, size)
   for k = 1, count do seeds[k] = 1000 + k end
   for k, ranks in ipairs(ql.map(seeds, function(seed)
     local truth, options = {}, { ess = 1000, quiet = true }
-    for name, prior in pairs(priors) do truth[name], options[name] = prior.low + math.random() * (prior.high - prior.low), prior end
+    for name, prior in pairs(priors) do
+      truth[name], options[name] = prior.low + math.random() * (prior.high - prior.low), prior
+    end
     local lenses = ql.survey { n = size, seed = seed, cosmology = ql.cosmology { H0 = truth.H0, Om = truth.Om },
       slope = ql.normal(truth.slope_mean, truth.slope_scatter), mass_sheet = truth.mass_sheet }
-    local posteriors = ql.map(lenses, function(lens) return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true }) end)
+    local posteriors = ql.map(lenses, function(lens)
+      return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
+    end)
     local joint, found = ql.joint(posteriors, options), {}
     for name in pairs(priors) do found[name] = joint:cdf(name, truth[name]) end
     found["plain product"] = ql.joint(posteriors, { quiet = true }):cdf("H0", truth.H0)

@@ -44,7 +44,9 @@ end
 function support.shell(command, folder)
   local out, err = scratch .. "/stdout", scratch .. "/stderr"
   local script = ("cd %s || exit; %s"):format(support.quote(folder or scratch), command)
-  local _, _, code = os.execute(("Q=%s ROOT=%s timeout -k 1 ${QUADLENS_TEST_SECONDS:-200} bash -c %s </dev/null >%s 2>%s"):format(support.quote(support.program),
+  local _, _, code =
+    os.execute(("Q=%s ROOT=%s timeout -k 1 ${QUADLENS_TEST_SECONDS:-200} bash -c %s </dev/null >%s 2>%s"):format(
+    support.quote(support.program),
     support.quote(support.root), support.quote(script), out, err))
   return { code = code, out = support.read(out), err = support.read(err) }
 end
@@ -81,7 +83,8 @@ function support.mock(changes)
   local options = {
     model = ql.model { slope = 2.05, shear = { strength = 0.06, angle = 100 },
       shape = ql.shapes.ellipse { einstein_radius = 1.3, axis_ratio = 0.7, angle = 30 } },
-    source = { east = 0.09, north = 0.05 }, z_lens = 0.5, z_source = 2, errors = { position = 0.003, delay = 0.5 }, noise = false,
+    source = { east = 0.09, north = 0.05 }, z_lens = 0.5, z_source = 2, errors = { position = 0.003, delay = 0.5 },
+    noise = false,
   }
   for key, value in pairs(changes or {}) do options[key] = value or nil end
   return ql.simulate(options):with { slope = ql.normal(2.05, 0.03) }

@@ -25,7 +25,9 @@ function tests.intervals_hold_on_another_codes_lenses()
 end
 
 function tests.their_joint_H0_is_unbiased()
-  local posteriors = ql.map(reference.lenses(2, 70), function(lens) return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true }) end)
+  local posteriors = ql.map(reference.lenses(2, 70), function(lens)
+    return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
+  end)
   local H0 = ql.joint(posteriors, { quiet = true }):summary "H0"
   near(H0.mean, 70, 0.7)
   lu.assertTrue(H0.std < 0.4)
@@ -33,7 +35,9 @@ end
 
 function tests.hierarchical_intervals_hold_where_the_product_fails()
   local outcomes = score.surveys(30, 12)
-  for _, name in ipairs { "H0", "slope_scatter" } do lu.assertTrue(score.uniformity(outcomes[name], "rank") > 0.003, name) end
+  for _, name in ipairs { "H0", "slope_scatter" } do
+    lu.assertTrue(score.uniformity(outcomes[name], "rank") > 0.003, name)
+  end
   lu.assertTrue(score.covered(outcomes.H0, 0.9) > score.covered(outcomes["plain product"], 0.9))
 end
 

@@ -19,7 +19,8 @@ static void test_elementary_functions(void) {
     double worst_exp = 0, worst_log = 0, worst_turn = 0, sum = 0, squares = 0;
     enum { DRAWS = 100000 };
     for (int k = 0; k < DRAWS; k++) {
-        double x = 1400 * (ql_random_uniform(&stream, k) - 0.5), normal = ql_random_normal(&stream, k), sine, cosine;
+        double x = 1400 * (ql_random_uniform(&stream, k) - 0.5), normal = ql_random_normal(&stream, k), sine,
+               cosine;
         worst_exp = fmax(worst_exp, relative_error(ql_exp(x), expl(x)));
         worst_log = fmax(worst_log, relative_error(ql_log(ql_exp(x / (k + 1))), logl(ql_exp(x / (k + 1)))));
         ql_sincos(x, &sine, &cosine);
@@ -28,7 +29,8 @@ static void test_elementary_functions(void) {
         sum += normal;
         squares += normal * normal;
     }
-    expect(worst_exp < 5e-16 && worst_log < 5e-16 && worst_turn < 5e-16, "exp, log, sin and cos to a few units in the last place");
+    expect(worst_exp < 5e-16 && worst_log < 5e-16 && worst_turn < 5e-16,
+           "exp, log, sin and cos to a few units in the last place");
     expect(ql_exp(-1e9) == 0 && ql_exp(-HUGE_VAL) == 0 && isfinite(ql_exp(1e9)), "exp beyond its range");
     expect(fabs(sum / DRAWS) < 0.012 && fabs(squares / DRAWS - 1) < 0.02, "the moments of the normal deviates");
 }
@@ -50,14 +52,20 @@ static void test_close_roots(void) {
         ql_status status = ql_roots_find(&(ql_periodic){two_pairs, pair, 16, 1e-16}, roots, &count);
         for (int k = 0; k < count; k++)
             sum += roots[k];
-        expect(status == QL_OK && count == 4 && fabs(sum - (2 * pair[0] + 2 * pair[1] + 1)) < 1e-12, "close pairs of roots");
+        expect(status == QL_OK && count == 4 && fabs(sum - (2 * pair[0] + 2 * pair[1] + 1)) < 1e-12,
+               "close pairs of roots");
     }
 }
 
 static void test_instruction_sets_agree(void) {
     enum { COUNT = 1003 };
-    ql_recipe recipe = {.stream = {1, 2, 3}, .north = {-0.69, -0.23, -0.62, 1.34}, .east = {0.95, 1.1, -0.72, -0.38},
-                        .share = {{0, 0, 1, -1}, {0.5, 0.5, 0, -1}}, .days = {25, 13}, .tau100 = 33, .high = {1.4, 360, 0.3, 180}};
+    ql_recipe recipe = {.stream = {1, 2, 3},
+                        .north = {-0.69, -0.23, -0.62, 1.34},
+                        .east = {0.95, 1.1, -0.72, -0.38},
+                        .share = {{0, 0, 1, -1}, {0.5, 0.5, 0, -1}},
+                        .days = {25, 13},
+                        .tau100 = 33,
+                        .high = {1.4, 360, 0.3, 180}};
     double draws[COUNT], narrow[COUNT], wide[COUNT];
     ql_recipe_prepare(&recipe);
     for (int k = 0; k < COUNT; k++)

@@ -8,7 +8,9 @@ local tests = {}
 function tests.ways_to_run_code()
   lu.assertEquals(succeeds(shell [["$Q" -e 'x = 2' -e 'print(x + 1)']]), "3\n")
   lu.assertEquals(succeeds(shell [[echo 'print(arg[0], ...)' | "$Q" - a --help]]), "-\ta\t--help\n")
-  lu.assertEquals(succeeds(shell [[printf 'x + 1\nfor i = 1, 2 do\nprint(i)\nend\n{ x,\n"y" }\n' | "$Q" -e 'x = 2' -i]]), '3\n1\n2\n{ 2, "y" }\n')
+  lu.assertEquals(
+    succeeds(shell [[printf 'x + 1\nfor i = 1, 2 do\nprint(i)\nend\n{ x,\n"y" }\n' | "$Q" -e 'x = 2' -i]]),
+    '3\n1\n2\n{ 2, "y" }\n')
   lu.assertEquals(succeeds(script "\u{feff}#!/usr/bin/env quadlens\nprint(require 'quadlens' == ql)"), "true\n")
   lu.assertStrMatches(succeeds(shell '"$Q" --version'), "quadlens %d+%.%d+%.%d+ .*")
   lu.assertStrContains(succeeds(shell '"$Q" --help'), "--threads N")
@@ -33,7 +35,8 @@ end
 
 function tests.a_lens_with_no_script()
   lu.assertStrContains(succeeds(shell '"$Q" --lens RXJ1131-1231'), "rests on these priors")
-  lu.assertStrContains(succeeds(shell '"$Q" --lens "$ROOT/examples/my_lens.csv" --figures out && ls out'), "_corner.png\n")
+  lu.assertStrContains(succeeds(shell '"$Q" --lens "$ROOT/examples/my_lens.csv" --figures out && ls out'),
+    "_corner.png\n")
   exits(shell '"$Q" --lens PG1115', 1, "did you mean 'PG1115+080'")
   local without_redshifts = [[cut -d, -f1-7 "$ROOT/examples/my_lens.csv" > bare.csv && "$Q" --lens bare.csv]]
   exits(shell(without_redshifts), 1, "z_lens=0.31")
@@ -47,11 +50,15 @@ function tests.ctrl_c_stops_everything()
     "while true do ql.infer(lens, { ess = 1e6 }) end",
     "while true do ql.joint({ ql.infer(lens) }, { Om = ql.uniform(0, 1), ess = 1e6 }) end",
     "while true do pcall(function() while true do end end) end",
-    "coroutine.wrap(function() while true do coroutine.resume(coroutine.create(function() while true do end end)) end end)()",
+    "coroutine.wrap(function() while true do coroutine.resume(coroutine.create(function() while true do end end)) end "
+    .. "end)()",
   } do
     local here = support.folder()
-    support.write(here .. "/a.lua", 'local lens = ql.catalog.get "PG1115+080" io.open("started", "w"):close()\n' .. work)
-    exits(shell('timeout -s KILL 20 "$Q" a.lua & until [ -e started ]; do sleep 0.02; done; sleep 0.2; kill -INT $!; wait $!', here), 130, "a.lua:2: interrupted")
+    support.write(here .. "/a.lua", 'local lens = ql.catalog.get "PG1115+080" io.open("started", "w"):close()\n'
+      .. work)
+    exits(shell(
+      'timeout -s KILL 20 "$Q" a.lua & until [ -e started ]; do sleep 0.02; done; sleep 0.2; kill -INT $!; wait $!',
+      here), 130, "a.lua:2: interrupted")
   end
 end
 
@@ -59,14 +66,19 @@ local EVERYTHING = [[
   local function exact(samples, name) print(("%a %a"):format(samples:mean(name), samples:quantile(name, 0.3))) end
   local lens, keys, ties = ql.catalog.get "PG1115+080", {}, {}
   exact(ql.solve(lens, { n = 2e5, cuts = ql.cuts.paper() }), "F_B")
-  local posteriors = ql.map(ql.survey { n = 9, kappa_ext = ql.uniform(0, 0.1) }, function(l) return ql.infer(l, { ess = 1500 }) end)
+  local posteriors = ql.map(ql.survey { n = 9, kappa_ext = ql.uniform(0, 0.1) }, function(mock)
+    return ql.infer(mock, { ess = 1500 })
+  end)
   exact(posteriors[3], "shear_angle")
   exact(ql.joint(posteriors), "H0")
   exact(ql.joint(posteriors, { slope_mean = ql.normal(2.08, 0.1), Om = ql.uniform(0.1, 0.5), ess = 300 }), "H0")
   local sum = 0
   for i = 1, 20000 do
     local x = i * math.random()
-    sum = sum ~ ("i8"):unpack(("d"):pack(math.sin(x) + math.cos(x) * math.log(x) + math.exp(x / 1e4) + x ^ 0.3 + math.atan(x, 9) + math.tan(x)))
+    for _, y in ipairs { math.sin(x), math.cos(x), math.tan(x), math.log(x), math.exp(x / 1e4), x ^ 0.3,
+      math.atan(x, 9) } do
+      sum = sum ~ ("i8"):unpack(("d"):pack(y))
+    end
     keys["k" .. i % 50], ties[i] = i, { key = i > 19990 and 0 or i // 7, place = i }
   end
   table.sort(ties, function(a, b) return a.key < b.key end)

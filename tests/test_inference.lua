@@ -36,7 +36,8 @@ function tests.H0_ignores_the_frame()
   same_H0(infer(moved(pg, function(e, n, s) return e + 500, n - 70, s end)), expected)
   local delays = pg.delays
   for _, delay in ipairs(delays) do delay.days, delay.sigma = delay.days * 1e-4, delay.sigma * 1e-4 end
-  same_H0(infer(moved(pg, function(e, n, s) return e / 100, n / 100, s / 100 end):with { delays = delays }, { third_order = 0.1 }), expected)
+  same_H0(infer(moved(pg, function(e, n, s) return e / 100, n / 100, s / 100 end):with { delays = delays },
+    { third_order = 0.1 }), expected)
 end
 
 function tests.H0_ignores_the_reference_image()
@@ -65,8 +66,12 @@ function tests.every_kind_of_prior_equals_reweighting()
   compare({ H0 = ql.histogram { edges = { 60, 80, 100 }, counts = { 3, 1 } } },
     function(m) return (m.H0 < 60 or m.H0 > 100) and 0 or m.H0 < 80 and 3 or 1 end)
   compare({ shear = { angle = 57, window = 3 } }, function(m) return math.abs(m.shear_angle - 57) < 3 and 1 or 0 end)
-  compare({ shear = { cos = ql.uniform(-0.06, 0) } }, function(m) return m.shear_cos > -0.06 and m.shear_cos < 0 and 1 / gauss(m.shear_cos, 0, 0.1) or 0 end)
-  compare({ kappa_ext = ql.uniform(-0.04, 0.03) }, function(m) return m.kappa_ext > -0.04 and m.kappa_ext < 0.03 and 1 / gauss(m.kappa_ext, -0.006, 0.027) or 0 end)
+  compare({ shear = { cos = ql.uniform(-0.06, 0) } }, function(m)
+    return m.shear_cos > -0.06 and m.shear_cos < 0 and 1 / gauss(m.shear_cos, 0, 0.1) or 0
+  end)
+  compare({ kappa_ext = ql.uniform(-0.04, 0.03) }, function(m)
+    return m.kappa_ext > -0.04 and m.kappa_ext < 0.03 and 1 / gauss(m.kappa_ext, -0.006, 0.027) or 0
+  end)
   compare({ multipoles = { [3] = { sin = ql.normal(0.002, 0.004) } } },
     function(m) return gauss(m.m3_sin / 1.17, 0.002, 0.004) / gauss(m.m3_sin / 1.17, 0, 0.01) end)
   compare({ third_order = { cos3 = ql.normal(0.0005, 0.0005) } },
@@ -75,14 +80,17 @@ end
 
 function tests.the_light_pins_the_ellipse()
   local lit = infer(mock, { axis_ratio = ql.normal(0.7, 0.005), position_angle = ql.normal(30, 1), third_order = 0 })
-  lu.assertAlmostEquals({ lit:median "axis_ratio", lit:median "ellipticity", lit:median "shear" }, { 0.7, 0.3, 0.06 }, 0.003)
-  lu.assertAlmostEquals({ lit:median "ellipticity_angle", lit:median "shear_angle", lit:median "H0" }, { 30, 100, 70 }, 1)
+  lu.assertAlmostEquals({ lit:median "axis_ratio", lit:median "ellipticity", lit:median "shear" },
+    { 0.7, 0.3, 0.06 }, 0.003)
+  lu.assertAlmostEquals({ lit:median "ellipticity_angle", lit:median "shear_angle", lit:median "H0" },
+    { 30, 100, 70 }, 1)
   near(infer(mock, { axis_ratio = 0.7, ess = 1000 }):median "ellipticity_angle", 30, 3)
   near(infer(mock, { position_angle = 30, ess = 1000 }):median "axis_ratio", 0.7, 0.05)
 end
 
 function tests.positions_leave_the_slope_prior_alone()
-  local untimed = pg:with { delay_covariance = false, delays = { { from = "C", to = "B", days = 18, sigma = 1e5 } }, slope = false }
+  local untimed = pg:with { delay_covariance = false, delays = { { from = "C", to = "B", days = 18, sigma = 1e5 } },
+    slope = false }
   local slope = infer(untimed, { ess = 20000 }):summary "slope"
   lu.assertAlmostEquals({ slope.mean, slope.std }, { 2.08, 0.16 }, 0.005)
 end
@@ -97,7 +105,10 @@ function tests.a_sample_is_a_model_with_the_observed_images()
     for _, seen in ipairs(lens.images) do
       local found
       for _, image in ipairs(images) do
-        if math.abs(image.east - row["east_" .. seen.label]) + math.abs(image.north - row["north_" .. seen.label]) < 1e-7 then found = image end
+        if math.abs(image.east - row["east_" .. seen.label])
+          + math.abs(image.north - row["north_" .. seen.label]) < 1e-7 then
+          found = image
+        end
       end
       near(found.east, seen.east, 5 * seen.sigma)
       near(found.magnification / row["magnification_" .. seen.label], 1, 1e-5)
@@ -111,13 +122,17 @@ function tests.a_sample_is_a_model_with_the_observed_images()
 end
 
 function tests.no_sample_has_negative_density()
-  local flat = support.mock { model = ql.model { slope = 2.05, shape = ql.shapes.ellipse { einstein_radius = 1.3, axis_ratio = 0.3 } } }
+  local flat = support.mock { model = ql.model { slope = 2.05, shape = ql.shapes.ellipse { einstein_radius = 1.3,
+    axis_ratio = 0.3 } } }
   local post = infer(flat, { ess = 300, multipoles = { [2] = 0.5, [4] = 0.2, [6] = 0.15, [8] = 0.1 } })
   local lowest = math.huge
   for index = 1, math.min(#post, 100) do
     local galaxy = post:model(index)
     galaxy = ql.model { alpha = galaxy.alpha, shape = galaxy.shape }
-    for k = 1, 180 do lowest = math.min(lowest, galaxy:at { east = math.sin(k * math.pi / 90), north = math.cos(k * math.pi / 90) }.convergence) end
+    for k = 1, 180 do
+      lowest = math.min(lowest, galaxy:at { east = math.sin(k * math.pi / 90),
+        north = math.cos(k * math.pi / 90) }.convergence)
+    end
   end
   near(lowest, 0.01, 0.01) -- positive, and near enough to zero to show that the limit acts
 end
@@ -134,7 +149,8 @@ end
 function tests.real_lenses_agree_with_the_prototype()
   for name, expected in pairs { ["PG1115+080"] = { 83.9, 74.8, 94.3 }, ["RXJ1131-1231"] = { 80.3, 74.2, 86.5 },
     ["WFI2033-4723"] = { 66, 59, 72 }, ["HE0435-1223"] = { 103, 90, 117 }, ["WGD2038-4008"] = { 70, 54, 95 } } do
-    local H0 = infer(ql.catalog.get(name), { even_multipoles = "independent", source_prior = "plane", ess = 20000 }):summary "H0"
+    local H0 = infer(ql.catalog.get(name), { even_multipoles = "independent", source_prior = "plane",
+      ess = 20000 }):summary "H0"
     lu.assertAlmostEquals({ H0.median, H0.low, H0.high }, expected, 1.5, name)
   end
 end
@@ -154,8 +170,10 @@ function tests.it_says_when_not_to_believe_it()
   local delays = pg.delays
   for _, delay in ipairs(delays) do delay.days = -delay.days end
   warned(infer(pg:with { delays = delays }, { ess = 200, max_draws = 1e5 }), "sign")
-  warned(infer(pg:with { galaxy = { east = 2, north = 2 } }, { ess = 200, max_draws = 1e5 }), "cannot be a quad around that centre")
-  lu.assertStrContains(support.script('ql.infer(ql.catalog.get "B1608+656", { ess = 200 })').err, "warning: B1608+656: poor fit")
+  warned(infer(pg:with { galaxy = { east = 2, north = 2 } }, { ess = 200, max_draws = 1e5 }),
+    "cannot be a quad around that centre")
+  lu.assertStrContains(support.script('ql.infer(ql.catalog.get "B1608+656", { ess = 200 })').err,
+    "warning: B1608+656: poor fit")
 end
 
 function tests.the_report_names_its_priors()
@@ -167,11 +185,13 @@ end
 
 function tests.refusals()
   fails("no delays", infer, mock:with { delays = {} })
-  fails("count twice", infer, mock:with { delays = { mock.delays[1], mock.delays[2], { from = "B", to = "C", days = 1, sigma = 1 } } })
+  fails("count twice", infer,
+    mock:with { delays = { mock.delays[1], mock.delays[2], { from = "B", to = "C", days = 1, sigma = 1 } } })
   fails("memory", infer, pg, { ess = 1e12 })
   fails("did you mean 'kappa_ext'", infer, pg, { kappa = 0.1 })
   fails("orders run from 2 to 8", infer, pg, { multipoles = { [9] = 0.1 } })
-  fails("too little freedom", infer, pg, { third_order = 0, multipoles = { [3] = 0, [4] = 0, [5] = 0, [6] = 0, [7] = 0, [8] = 0 } })
+  fails("too little freedom", infer, pg,
+    { third_order = 0, multipoles = { [3] = 0, [4] = 0, [5] = 0, [6] = 0, [7] = 0, [8] = 0 } })
 end
 
 return tests

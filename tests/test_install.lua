@@ -8,7 +8,9 @@ local tests = {}
 local function runs_the_analysis(prefix, folder)
   local analysis = ("cd / && %s/%s/bin/quadlens cardone2002"):format(folder, prefix)
   lu.assertStrContains(succeeds(shell(analysis)), "S1, S2, S3 (true H0 72)")
-  succeeds(shell(("cd %s/share && ls man/man1/quadlens.1 quadlens/annotations/quadlens/init.lua doc/quadlens/docs/api.md"):format(prefix), folder))
+  succeeds(shell(
+    ("cd %s/share && ls man/man1/quadlens.1 quadlens/annotations/quadlens/init.lua doc/quadlens/docs/api.md"):format(
+    prefix), folder))
 end
 
 function tests.an_installed_copy_stands_alone()
@@ -21,17 +23,22 @@ end
 function tests.the_package_names_its_dependencies()
   lu.skipIf(support.sanitized or shell("command -v dpkg-shlibdeps").code ~= 0, "needs Debian's packaging tools")
   local folder = support.folder()
-  succeeds(shell('cpack --config "$(dirname "$Q")/CPackConfig.cmake" -B . && dpkg-deb -x quadlens_*.deb unpacked', folder))
+  succeeds(shell('cpack --config "$(dirname "$Q")/CPackConfig.cmake" -B . && dpkg-deb -x quadlens_*.deb unpacked',
+    folder))
   local depends = succeeds(shell("dpkg-deb -f quadlens_*.deb Depends", folder))
-  for _, package in ipairs { "gnuplot", "liblua5.4", "libgsl", "libcfitsio", "libedit", "libnettle" } do lu.assertStrContains(depends, package) end
+  for _, package in ipairs { "gnuplot", "liblua5.4", "libgsl", "libcfitsio", "libedit", "libnettle" } do
+    lu.assertStrContains(depends, package)
+  end
   runs_the_analysis("unpacked/usr", folder)
 end
 
 function tests.the_run_script_keeps_the_folder_stdin_and_stdout()
-  lu.skipIf(support.program ~= support.root .. "/build/quadlens" or not support.read(support.root .. "/build/built"), "built by hand")
+  lu.skipIf(support.program ~= support.root .. "/build/quadlens" or not support.read(support.root .. "/build/built"),
+    "built by hand")
   local folder = support.folder()
   support.write(folder .. "/here.txt", "found")
-  lu.assertEquals(succeeds(shell([[echo 'print(io.open "here.txt":read "a", ...)' | "$ROOT/scripts/run" - 'a b']], folder)), "found\ta b\n")
+  lu.assertEquals(succeeds(shell([[echo 'print(io.open "here.txt":read "a", ...)' | "$ROOT/scripts/run" - 'a b']],
+    folder)), "found\ta b\n")
 end
 
 return tests

@@ -27,7 +27,8 @@ end
 
 -- A log-normal density in D_dt, times a flat prior in H0, is normal in ln H0 with its mean moved by (n + 1) variances.
 function tests.log_normals_have_a_closed_form()
-  local list = { published("a", 0.3, 2, 68, 0.04), published("b", 0.6, 1.5, 74, 0.04), published("c", 0.5, 3, 71, 0.04) }
+  local list = { published("a", 0.3, 2, 68, 0.04), published("b", 0.6, 1.5, 74, 0.04),
+    published("c", 0.5, 3, 71, 0.04) }
   local result = joint(list)
   local found, variance = log_summary(result, "H0"), 0.04 ^ 2 / 3
   near(found.mean, math.log(68 * 74 * 71) / 3 + 4 * variance, 2e-4)
@@ -50,7 +51,9 @@ function tests.normals_and_samples_match_direct_integration()
     total, sum = total + likelihood, sum + likelihood * H0
   end
   math.randomseed(1)
-  for i = 1, 20000 do draws[i] = 2400 + 120 * math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random()) end
+  for i = 1, 20000 do
+    draws[i] = 2400 + 120 * math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random())
+  end
   for _, second in ipairs { ql.normal(2400, 120), draws } do
     near(joint { ql.published { name = "a", z_lens = 0.4, z_source = 2, D_dt = ql.normal(2000, 200) },
       ql.published { name = "b", z_lens = 0.4, z_source = 2, D_dt = second } }:mean "H0", sum / total, 0.1)
@@ -61,7 +64,8 @@ function tests.one_lens_comes_back_with_its_prior_divided_out()
   for _, lens in ipairs { pg, ql.catalog.get "WGD2038-4008" } do
     local post = ql.infer(lens, { ess = 30000 })
     local expected, found = post:summary("H0", 0.9), joint { post }:summary("H0", 0.9)
-    lu.assertAlmostEquals({ found.low, found.median, found.high }, { expected.low, expected.median, expected.high }, 0.03 * expected.std)
+    lu.assertAlmostEquals({ found.low, found.median, found.high }, { expected.low, expected.median, expected.high },
+      0.03 * expected.std)
   end
   local pulled = ql.infer(rxj, { ess = 30000, H0 = ql.normal(70, 8) })
   near(joint { pulled }:median "H0", ql.infer(rxj, { ess = 30000 }):median "H0", 0.25)
@@ -71,8 +75,10 @@ function tests.a_population_replaces_an_assumed_slope_and_multiplies_a_measured_
   local lens, options = support.mock(), { slope_mean = 1.95, slope_scatter = 0.06 }
   local function summary(samples) return { samples:summary("H0").mean, samples:summary("H0").std } end
   local function direct(mean, sigma) return summary(ql.infer(lens, { ess = 20000, slope = ql.normal(mean, sigma) })) end
-  lu.assertAlmostEquals(summary(joint({ ql.infer(lens, { ess = 20000, slope = false }) }, options)), direct(1.95, 0.06), 0.3)
-  lu.assertAlmostEquals(summary(joint({ ql.infer(lens, { ess = 20000 }) }, options)), direct(2.03, math.sqrt(0.00072)), 0.15)
+  lu.assertAlmostEquals(summary(joint({ ql.infer(lens, { ess = 20000, slope = false }) }, options)),
+    direct(1.95, 0.06), 0.3)
+  lu.assertAlmostEquals(summary(joint({ ql.infer(lens, { ess = 20000 }) }, options)), direct(2.03, math.sqrt(0.00072)),
+    0.15)
 end
 
 function tests.an_uncertain_mean_slope_sets_a_floor()
@@ -86,8 +92,11 @@ end
 function tests.precise_distances_give_back_the_cosmology()
   local truth, list = ql.cosmology { Om = 0.4, Ode = 0.5, w0 = -1.3 }, {}
   for k = 1, 16 do list[k] = published("l" .. k, 0.1 * k, 0.1 * k + 0.3 + k % 4, 70, 0.0005, truth) end
-  local result = joint(list, { Om = ql.uniform(0.1, 0.8), w0 = ql.uniform(-2, -0.5), Ok = ql.uniform(-0.3, 0.3), ess = 1000 })
-  for name, value in pairs { H0 = 70, Om = 0.4, w0 = -1.3, Ok = 0.1 } do near(result:cdf(name, value), 0.5, 0.15, name) end
+  local result = joint(list, { Om = ql.uniform(0.1, 0.8), w0 = ql.uniform(-2, -0.5), Ok = ql.uniform(-0.3, 0.3),
+    ess = 1000 })
+  for name, value in pairs { H0 = 70, Om = 0.4, w0 = -1.3, Ok = 0.1 } do
+    near(result:cdf(name, value), 0.5, 0.15, name)
+  end
   lu.assertTrue(result:summary("Ok").std < 0.02)
   near(joint(list, { Om = 0.4, w0 = -1.3, Ok = 0.1 }):mean "H0", 70, 0.002)
 end
@@ -96,7 +105,8 @@ function tests.warnings()
   local good, poor = ql.infer(pg), ql.infer(ql.catalog.get "B1608+656", { quiet = true })
   warned(joint { good, poor }, "included although flagged as a poor fit: B1608+656")
   lu.assertEquals(joint({ good, poor }, { poor_fits = "exclude" }):diagnostics().excluded, { "B1608+656" })
-  warned(joint({ ql.infer(pg, { slope = ql.normal(2.17, 0.02) }) }, { slope_mean = 2, slope_scatter = 0.1 }), "too few effective samples of PG1115+080")
+  warned(joint({ ql.infer(pg, { slope = ql.normal(2.17, 0.02) }) }, { slope_mean = 2, slope_scatter = 0.1 }),
+    "too few effective samples of PG1115+080")
   local list = { published("odd", 0.5, 2, 100, 0.03) }
   for k = 2, 30 do list[k] = published("l" .. k, 0.5, 2, 70, 0.03) end
   warned(joint(list), "odd (11.")
@@ -118,7 +128,8 @@ function tests.refusals()
 end
 
 function tests.one_hidden_factor_is_on_everything()
-  local open, blind = { ql.infer(pg), ql.infer(rxj) }, { ql.infer(pg, { blind = "key" }), ql.infer(rxj, { blind = "key" }) }
+  local open = { ql.infer(pg), ql.infer(rxj) }
+  local blind = { ql.infer(pg, { blind = "key" }), ql.infer(rxj, { blind = "key" }) }
   local factor = blind[1]:mean "H0" / open[1]:mean "H0"
   near(math.abs(math.log(factor)), 0.115, 0.085)
   near(blind[2]:mean "h" / open[2]:mean "h", factor, 1e-12)
@@ -129,14 +140,18 @@ function tests.one_hidden_factor_is_on_everything()
   near(together:mean "H0" / joint(open):mean "H0", factor, 1e-4)
   near(joint(open, { blind = "key" }):lenses()[1].without.mean, together:lenses()[1].without.mean, 0.02)
   local bins = blind[1]:histogram "H0"
-  for _, shown in ipairs { blind[1], together, together:lenses(), blind[1]:summary "D_dt", bins, ql.combine { bins }:summary(), blind[1][1],
+  for _, shown in ipairs { blind[1], together, together:lenses(), blind[1]:summary "D_dt", bins,
+    ql.combine { bins }:summary(), blind[1][1],
     ql.latex_row { together:summary "H0" } } do
-    lu.assertStrContains(type(shown) == "table" and shown.weight and (shown.blinded and "blinded" or "") or tostring(shown), "blinded")
+    lu.assertStrContains(type(shown) == "table" and shown.weight and (shown.blinded and "blinded" or "")
+      or tostring(shown), "blinded")
   end
   local folder = support.folder()
   for _, name in ipairs { "a.fits", "a.ecsv", "a.csv", "a.txt" } do blind[1]:save(folder .. "/" .. name) end
   ql.plot.corner(folder .. "/a.svg", blind[1])
-  for _, name in ipairs { "a.fits", "a.ecsv", "a.csv", "a.paramnames", "a.svg" } do lu.assertStrContains(support.read(folder .. "/" .. name), "blinded") end
+  for _, name in ipairs { "a.fits", "a.ecsv", "a.csv", "a.paramnames", "a.svg" } do
+    lu.assertStrContains(support.read(folder .. "/" .. name), "blinded")
+  end
   lu.assertEquals(joint { ql.load(folder .. "/a.fits"), blind[2] }:column "H0", together:column "H0")
 end
 

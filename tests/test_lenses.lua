@@ -10,7 +10,8 @@ function tests.distances_agree_with_astropy()
   local rows = reference.rows "distances"
   lu.assertEquals(#rows, 30)
   for _, row in ipairs(rows) do
-    local d = ql.cosmology { H0 = row.H0, Om = row.Om, Ode = row.Ode, w0 = row.w0, wa = row.wa }:distances(row.z_lens, row.z_source)
+    local d = ql.cosmology { H0 = row.H0, Om = row.Om, Ode = row.Ode, w0 = row.w0, wa = row.wa }:distances(row.z_lens,
+      row.z_source)
     for _, name in ipairs { "D_l", "D_s", "D_ls", "D_dt" } do near(d[name] / row[name], 1, 1e-10, name) end
   end
 end
@@ -86,7 +87,8 @@ function tests.tabulated_priors_keep_their_moments()
   local from_samples = pg:with { kappa_ext = values }.kappa_ext
   near(from_samples.mean, 0.05, 2e-4)
   near(from_samples.sigma, 0.05, 5e-4)
-  near(pg:with { kappa_ext = ql.histogram { edges = { 0, 0.1, 0.3 }, counts = { 3, 1 } } }.kappa_ext.mean, 0.0875, 1e-12)
+  near(pg:with { kappa_ext = ql.histogram { edges = { 0, 0.1, 0.3 }, counts = { 3, 1 } } }.kappa_ext.mean,
+    0.0875, 1e-12)
   near(pg:with { kappa_ext = { samples = { 0, 0.1, 0.2 }, weights = { 0, 3, 1 } } }.kappa_ext.mean, 0.125, 2e-4)
 end
 

@@ -18,7 +18,9 @@ function tests.every_function_is_annotated()
   for heading, arguments, body in reference:gsub("\n### ", "\0"):gmatch("%z`([%w_.:?]+)%((.-)%)`(%Z*)") do
     lu.assertNotNil(body:find("^\n\n%u"), heading .. " has no description")
     lu.assertNil(heading:find("?", 1, true), heading)
-    for name in arguments:gmatch("[%w_]+") do lu.assertNotNil(body:find("\n%- `" .. name .. "%??`"), heading .. ": " .. name) end
+    for name in arguments:gmatch("[%w_]+") do
+      lu.assertNotNil(body:find("\n%- `" .. name .. "%??`"), heading .. ": " .. name)
+    end
   end
   for path in files "lua/quadlens/*.lua lua/quadlens/*/*.lua src/host/*.lua" do
     for comment, line in read(support.root .. "/" .. path):gmatch("([^\n]*)\n%f[%a]([local ]*function [^\n]*)") do
@@ -32,24 +34,31 @@ function tests.annotated_options_are_the_real_ones()
   local lens, bad = ql.catalog.get "PG1115+080", { zzz = 1 }
   local samples = ql.samples { x = { 1 } }
   for class, call in pairs {
-    SolveOptions = { ql.solve, lens }, InferOptions = { ql.infer, lens }, JointOptions = { ql.joint, {} }, LensData = { ql.lens },
-    ModelOptions = { ql.model }, SimulateOptions = { ql.simulate }, SurveyOptions = { ql.survey }, PublishedOptions = { ql.published },
+    SolveOptions = { ql.solve, lens }, InferOptions = { ql.infer, lens }, JointOptions = { ql.joint, {} },
+    LensData = { ql.lens },
+    ModelOptions = { ql.model }, SimulateOptions = { ql.simulate }, SurveyOptions = { ql.survey },
+      PublishedOptions = { ql.published },
     ReadOptions = { ql.read_lenses, "x" }, CosmologyOptions = { ql.cosmology }, PaperCutOptions = { ql.cuts.paper },
     EllipseOptions = { ql.shapes.ellipse }, BoxyOptions = { ql.shapes.boxy }, FourierOptions = { ql.shapes.fourier },
     BinOptions = { samples.histogram, samples, "x" }, HistogramPlotOptions = { ql.plot.histogram, "x", {} },
-    CornerOptions = { ql.plot.corner, "x", {} }, DiagramOptions = { ql.plot.lens, "x", {} }, PerLensOptions = { ql.plot.per_lens, "x", {} },
+    CornerOptions = { ql.plot.corner, "x", {} }, DiagramOptions = { ql.plot.lens, "x", {} },
+      PerLensOptions = { ql.plot.per_lens, "x", {} },
   } do
     call[#call + 1] = bad
     local taken, documented = {}, {}
     for name in select(2, pcall(table.unpack(call))):match("one of: (.*)%)"):gmatch("[%w_]+") do taken[name] = true end
-    for name in reference:match("### `ql%." .. class .. "` type(.-)\n#"):gmatch("\n%- `([%w_]+)") do documented[name] = true end
+    for name in reference:match("### `ql%." .. class .. "` type(.-)\n#"):gmatch("\n%- `([%w_]+)") do
+      documented[name] = true
+    end
     lu.assertEquals(documented, taken, class)
   end
 end
 
 function tests.help_answers()
-  local out = succeeds(support.script 'help() help(ql.infer) help "cuts" help(ql.cosmology()) help(ql.plot) help "blinding"')
-  for _, words in ipairs { "Tab completes", "third_order?", "ql.cuts.hubble", "cosmology:distances", "ql.plot.corner", "is mentioned by" } do
+  local out = succeeds(
+    support.script 'help() help(ql.infer) help "cuts" help(ql.cosmology()) help(ql.plot) help "blinding"')
+  for _, words in ipairs { "Tab completes", "third_order?", "ql.cuts.hubble", "cosmology:distances", "ql.plot.corner",
+    "is mentioned by" } do
     lu.assertStrContains(out, words)
   end
   support.fails("did you mean 'combine'", ql.help, "combnie")
@@ -59,12 +68,15 @@ end
 function tests.the_public_names()
   local names = {}
   for name in pairs(ql) do names[#names + 1] = name end
-  lu.assertEquals(table.concat(names, " "), "catalog cite combine cosmology cuts help histogram infer joint latex_row lens load "
+  lu.assertEquals(table.concat(names, " "),
+    "catalog cite combine cosmology cuts help histogram infer joint latex_row lens load "
     .. "make_folder map model normal plot published read_lenses samples shapes simulate solve survey uniform version")
 end
 
 function tests.the_examples_and_analyses_run()
-  for path in files "examples/*.lua" do lu.assertNotEquals(succeeds(shell(('"$Q" "$ROOT/%s"'):format(path), support.folder())), "") end
+  for path in files "examples/*.lua" do
+    lu.assertNotEquals(succeeds(shell(('"$Q" "$ROOT/%s"'):format(path), support.folder())), "")
+  end
   lu.assertStrContains(succeeds(shell '"$Q" "$ROOT/scripts/modern.lua" figures'), "B1608+656: a second galaxy")
   lu.assertStrContains(succeeds(shell '"$Q" "$ROOT/scripts/forecast.lua" 4'), "also Om")
 end
@@ -77,7 +89,9 @@ function tests.the_manuals_code_runs_and_prints_what_it_shows()
     support.write(folder .. "/mine.csv", page:match("```csv\n(.-)```") or "")
     local out = succeeds(support.script(table.concat(code, "\n"), "", folder))
     for block in page:gmatch("```text\n(.-)```") do lu.assertStrContains(out, block, false, path) end
-    for target in page:gmatch("%]%(([%w_./]+)") do lu.assertNotNil(io.open(support.root .. "/" .. (path:match ".*/" or "") .. target), target) end
+    for target in page:gmatch("%]%(([%w_./]+)") do
+      lu.assertNotNil(io.open(support.root .. "/" .. (path:match ".*/" or "") .. target), target)
+    end
   end
 end
 

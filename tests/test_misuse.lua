@@ -18,20 +18,27 @@ data.neighbours, data.published, data.caveats, data.sources = { neighbour }, { H
 
 local CALLS = {
   lens = { ql.lens, data },
-  with = { lens.with, lens, { z_lens = 0.4, delays = lens.delays, kappa_ext = { samples = { 0, 0.1, 0.2 }, weights = { 1, 1, 1 } } } },
+  with = { lens.with, lens,
+    { z_lens = 0.4, delays = lens.delays, kappa_ext = { samples = { 0, 0.1, 0.2 }, weights = { 1, 1, 1 } } } },
   cosmology = { ql.cosmology, { H0 = 70, Om = 0.3, Ode = 0.7, w0 = -1, wa = 0 } },
   distances = { ql.cosmology().distances, ql.cosmology(), 0.5, 2 },
   get = { ql.catalog.get, "B1608+656" },
   normal = { ql.normal, 0, 1 },
   uniform = { ql.uniform, 0, 1 },
-  solve = { ql.solve, lens, { n = 50, seed = 1, cuts = { h = { 0, 1 } }, cosmology = { Om = 0.3 }, delays = { 1, 2 }, shear = { 0, 0.1 }, blind = "k" } },
+  solve = { ql.solve, lens, { n = 50, seed = 1, cuts = { h = { 0, 1 } }, cosmology = { Om = 0.3 }, delays = { 1, 2 },
+    shear = { 0, 0.1 }, blind = "k" } },
   binned = { ql.solve, lens, { n = 50, histogram = { column = "h", min = 0, max = 1, width = 0.1 } } },
-  paper = { ql.cuts.paper, { shear_angle = 1, window = 2, source_max = 1, alpha = { 0, 1 }, shear_max = 1, tolerance = 1, h = { 0, 1 } } },
+  paper = { ql.cuts.paper, { shear_angle = 1, window = 2, source_max = 1, alpha = { 0, 1 }, shear_max = 1,
+    tolerance = 1, h = { 0, 1 } } },
   range = { ql.cuts.range, "h", 0, 1 },
-  infer = { ql.infer, lens, { ess = 5, max_draws = 300, quiet = true, H0 = 70, slope = 2, kappa_ext = 0, third_order = { cos1 = 0 },
-    shear = { angle = 60, window = 20, strength = 0.1 }, multipoles = { [4] = 0.01 }, neighbours = { neighbour }, source_prior = "plane" } },
-  light = { ql.infer, lens, { ess = 5, max_draws = 300, quiet = true, axis_ratio = 0.9, position_angle = 5, shear = { cos = 0 } } },
-  joint = { ql.joint, { post, other }, { ess = 100, quiet = true, H0 = ql.uniform(50, 99), slope_mean = 2, slope_scatter = 0.1, mass_sheet = 1,
+  infer = { ql.infer, lens, { ess = 5, max_draws = 300, quiet = true, H0 = 70, slope = 2, kappa_ext = 0,
+    third_order = { cos1 = 0 },
+    shear = { angle = 60, window = 20, strength = 0.1 }, multipoles = { [4] = 0.01 }, neighbours = { neighbour },
+    source_prior = "plane" } },
+  light = { ql.infer, lens, { ess = 5, max_draws = 300, quiet = true, axis_ratio = 0.9, position_angle = 5,
+    shear = { cos = 0 } } },
+  joint = { ql.joint, { post, other }, { ess = 100, quiet = true, H0 = ql.uniform(50, 99), slope_mean = 2,
+    slope_scatter = 0.1, mass_sheet = 1,
     mass_sheet_scatter = 0, Om = 0.3, w0 = -1, Ok = 0, slopes = "auto", poor_fits = "include" } },
   published = { ql.published, { name = "p", z_lens = 0.5, z_source = 2, log_D_dt = ql.normal(7, 0.1), shift = 5 } },
   samples = { ql.samples, { x = { 1, 2 }, weight = { 1, 1 } } },
@@ -48,18 +55,23 @@ local CALLS = {
   ellipse = { ql.shapes.ellipse, { einstein_radius = 1, axis_ratio = 0.5, angle = 1 } },
   boxy = { ql.shapes.boxy, { beta = 1, delta = 0.1, angle = 1, scale = 1 } },
   fourier = { ql.shapes.fourier, { constant = 1, cos = { [2] = 0.1 } } },
-  images = { function(options, source) return ql.model(options):images(source) end, { alpha = 1.1, shape = shape, centre = { east = 0, north = 0 },
+  images = { function(options, source) return ql.model(options):images(source) end,
+  { alpha = 1.1, shape = shape, centre = { east = 0, north = 0 },
     shear = { strength = 0.1, angle = 1 }, third_order = { 0, 0, 0, 0 }, neighbours = { neighbour } }, point },
   at = { model.at, model, point },
-  simulate = { ql.simulate, { model = model, source = point, z_lens = 0.5, z_source = 2, kappa_ext = 0, errors = { position = 0.001, delay = 1 }, name = "m" } },
-  survey = { ql.survey, { n = 1, H0 = 70, axis_ratio = 0.7, shear = 0.1, slope = 2, slope_error = 0.1, mass_sheet = 1, einstein_radius = 1, z_lens = 0.5 } },
+  simulate = { ql.simulate, { model = model, source = point, z_lens = 0.5, z_source = 2, kappa_ext = 0,
+    errors = { position = 0.001, delay = 1 }, name = "m" } },
+  survey = { ql.survey, { n = 1, H0 = 70, axis_ratio = 0.7, shear = 0.1, slope = 2, slope_error = 0.1, mass_sheet = 1,
+    einstein_radius = 1, z_lens = 0.5 } },
   latex_row = { ql.latex_row, { "a", { median = 1, low = 0, high = 2 } } },
   map = { ql.map, { 1 }, tostring },
-  read = { ql.read_lenses, support.root .. "/examples/my_lens.csv", { format = "table", encoding = "UTF-8", sigma = 1, x = "west" } },
+  read = { ql.read_lenses, support.root .. "/examples/my_lens.csv", { format = "table", encoding = "UTF-8", sigma = 1,
+    x = "west" } },
   load = { ql.load, support.root .. "/tests/data/version1/joint.fits" },
   save = { function(options) post:save(folder .. "/a.csv", options) end, { format = "fits" } },
 }
-local WRONG = { 0 / 0, math.huge, -1, 0, 1e-300, 1e300, math.mininteger, "", "text", true, false, {}, { {} }, { a = 1 }, function() end, shape }
+local WRONG = { 0 / 0, math.huge, -1, 0, 1e-300, 1e300, math.mininteger, "", "text", true, false, {}, { {} }, { a = 1 },
+  function() end, shape }
 
 local function each_change(container, path, visit)
   for key, good in pairs(container) do
@@ -74,7 +86,9 @@ local function each_change(container, path, visit)
 end
 
 local function holds_nan(value)
-  if type(value) ~= "table" or getmetatable(value) then return value ~= value or type(value) == "table" and tostring(value):find("%f[%a]nan%f[%A]") end
+  if type(value) ~= "table" or getmetatable(value) then
+    return value ~= value or type(value) == "table" and tostring(value):find("%f[%a]nan%f[%A]")
+  end
   for _, item in pairs(value) do
     if holds_nan(item) then return true end
   end
@@ -87,7 +101,8 @@ for name, call in pairs(CALLS) do
     each_change(arguments, name, function(change)
       local ok, result = pcall(function() return (call[1](table.unpack(arguments, 1, #call - 1))) end)
       if ok then ok, result = pcall(function() return not holds_nan(result) or error "NaN in the result" end) end
-      if not ok and (not result:find("test_misuse.lua:%d+:") or result:find("quadlens:") or result:find("NaN in the")) then
+      if not ok and (not result:find("test_misuse.lua:%d+:") or result:find("quadlens:")
+        or result:find("NaN in the")) then
         faults[#faults + 1] = change .. ": " .. result
       end
     end)

@@ -13,7 +13,8 @@ local function kinds(model, east, north)
 end
 
 local function sphere(alpha, shear)
-  return ql.model { alpha = alpha, shape = ql.shapes.ellipse { einstein_radius = 1 }, shear = { strength = shear or 0, angle = 0 } }
+  return ql.model { alpha = alpha, shape = ql.shapes.ellipse { einstein_radius = 1 },
+    shear = { strength = shear or 0, angle = 0 } }
 end
 
 function tests.every_reference_image_at_any_size()
@@ -65,8 +66,10 @@ end
 function tests.two_solvers_agree_and_obey_the_index_theorem()
   math.randomseed(1)
   for trial = 1, support.sanitized and 150 or 600 do
-    local options = { alpha = 0.5 + math.random(), shear = { strength = 0.3 * math.random(), angle = 180 * math.random() },
-      shape = ql.shapes.ellipse { einstein_radius = 1, axis_ratio = 0.3 + 0.7 * math.random(), angle = 180 * math.random() }
+    local options = { alpha = 0.5 + math.random(),
+      shear = { strength = 0.3 * math.random(), angle = 180 * math.random() },
+      shape = ql.shapes.ellipse { einstein_radius = 1, axis_ratio = 0.3 + 0.7 * math.random(),
+      angle = 180 * math.random() }
         + ql.shapes.fourier { cos = { [3] = 0.01 * math.random(), [6] = 0.002 * math.random() } } }
     local source = { east = 0.9 * (math.random() - 0.5) * (trial % 3), north = 0.4 * (math.random() - 0.5) }
     local model, index = ql.model(options), 0
@@ -83,32 +86,42 @@ function tests.two_solvers_agree_and_obey_the_index_theorem()
 end
 
 function tests.perturbations_have_the_stated_potential()
-  local model = ql.model { shape = ql.shapes.fourier { constant = 1 }, centre = { east = 2, north = 0 }, third_order = { 0.001, 0.002, 0.003, 0.004 },
+  local model = ql.model { shape = ql.shapes.fourier { constant = 1 }, centre = { east = 2, north = 0 },
+    third_order = { 0.001, 0.002, 0.003, 0.004 },
     neighbours = { { east = 5, north = 1, einstein_radius = 0.5 } } }
   local r, angle = 1.3, 0.7
   local at = { east = 2 + r * math.sin(angle), north = r * math.cos(angle) }
   near(model:at(at).psi, r + 0.5 * math.sqrt((at.east - 5) ^ 2 + (at.north - 1) ^ 2)
-    + r ^ 3 * (0.001 * math.cos(angle) + 0.002 * math.sin(angle) + 0.003 * math.cos(3 * angle) + 0.004 * math.sin(3 * angle)), 1e-13)
-  near(model:at(at).source.east, at.east - (model:at { east = at.east + 1e-6, north = at.north }.psi - model:at(at).psi) / 1e-6, 1e-5)
+    + r ^ 3 * (0.001 * math.cos(angle) + 0.002 * math.sin(angle) + 0.003 * math.cos(3 * angle)
+    + 0.004 * math.sin(3 * angle)), 1e-13)
+  near(model:at(at).source.east,
+    at.east - (model:at { east = at.east + 1e-6, north = at.north }.psi - model:at(at).psi) / 1e-6, 1e-5)
 end
 
 function tests.a_function_gives_the_same_images_as_its_shape()
   local source, shear = { east = 0.03, north = 0.08 }, { strength = 0.15, angle = 66 }
-  local boxy = ql.model { alpha = 1.1, shear = shear, shape = ql.shapes.boxy { beta = -0.25, delta = -0.15, angle = 32 } }
-  local own = ql.model { alpha = 1.1, shear = shear, shape = function(degrees) return (1 + 0.15 * math.cos(math.rad(2 * (degrees - 32)))) ^ -0.25 end }
+  local boxy = ql.model { alpha = 1.1, shear = shear, shape = ql.shapes.boxy { beta = -0.25, delta = -0.15,
+    angle = 32 } }
+  local own = ql.model { alpha = 1.1, shear = shear, shape = function(degrees)
+    return (1 + 0.15 * math.cos(math.rad(2 * (degrees - 32)))) ^ -0.25
+  end }
   lu.assertAlmostEquals(own:images(source), boxy:images(source), 1e-10)
   fails("in degrees, not radians", ql.model, { shape = function(angle) return 1 + 0.1 * math.cos(2 * angle) end })
   fails("value at 0 degrees", ql.model, { shape = function() return 0 / 0 end })
-  fails("positive at every angle", kinds, ql.model { shape = ql.shapes.fourier { constant = 1, cos = { [2] = 1.5 } } }, 0.1, 0)
+  fails("positive at every angle", kinds, ql.model { shape = ql.shapes.fourier { constant = 1, cos = { [2] = 1.5 } } },
+    0.1, 0)
 end
 
 function tests.the_first_simulation_of_the_paper()
   local lens = ql.simulate { z_lens = 0.31, z_source = 1.722, cosmology = ql.cosmology { H0 = 72 },
-    model = ql.model { shear = { strength = 0.2, angle = 36 }, shape = ql.shapes.boxy { beta = 1, delta = 0.07, angle = 45 } },
+    model = ql.model { shear = { strength = 0.2, angle = 36 }, shape = ql.shapes.boxy { beta = 1, delta = 0.07,
+    angle = 45 } },
     source = { east = 0.09 * math.sin(math.rad(40)), north = 0.09 * math.cos(math.rad(40)) } }
   -- From an independent NumPy implementation.
-  for i, row in ipairs { { 1.12913, -0.72459, 0 }, { -0.93162, 0.94931, 0.17278 }, { 0.54857, 0.65228, 12.93958 }, { -0.45529, -0.53451, 19.26747 } } do
-    lu.assertAlmostEquals({ lens.images[i].east, lens.images[i].north, i > 1 and lens.delays[i - 1].days or 0 }, row, 1e-5)
+  for i, row in ipairs { { 1.12913, -0.72459, 0 }, { -0.93162, 0.94931, 0.17278 }, { 0.54857, 0.65228, 12.93958 },
+    { -0.45529, -0.53451, 19.26747 } } do
+    lu.assertAlmostEquals({ lens.images[i].east, lens.images[i].north, i > 1 and lens.delays[i - 1].days or 0 }, row,
+      1e-5)
   end
 end
 

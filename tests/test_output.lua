@@ -16,11 +16,14 @@ local function round_trip(samples)
 end
 
 function tests.fits_restores_every_kind_whole()
-  for _, samples in ipairs { post:derive("a b", function(m) return m.h / 3 end):derive("A_B", function() return 1 end), joint,
-    ql.solve(lens, { n = 3000, cuts = ql.cuts.paper() }), ql.samples { x = { 1e-300, 1 / 3 } }, post:select { h = { 5, 6 } },
+  for _, samples in ipairs { post:derive("a b", function(m) return m.h / 3 end):derive("A_B", function() return 1 end),
+    joint,
+    ql.solve(lens, { n = 3000, cuts = ql.cuts.paper() }), ql.samples { x = { 1e-300, 1 / 3 } },
+    post:select { h = { 5, 6 } },
     ql.published { name = "p", z_lens = 0.5, z_source = 2, D_dt = ql.normal(2000, 100) } } do
     local loaded = round_trip(samples)
-    lu.assertEquals({ tostring(loaded), loaded:columns(), loaded.seed, loaded:ess() }, { tostring(samples), samples:columns(), samples.seed, samples:ess() })
+    lu.assertEquals({ tostring(loaded), loaded:columns(), loaded.seed, loaded:ess() },
+      { tostring(samples), samples:columns(), samples.seed, samples:ess() })
     for _, name in ipairs(samples:columns()) do lu.assertEquals(loaded:column(name), samples:column(name)) end
   end
   local loaded = round_trip(post)
@@ -36,7 +39,8 @@ function tests.files_of_version_1_open_whole()
   lu.assertEquals({ #old:model(1):images(), #recipe:cut_report(), #recipe:select(ql.cuts.paper()) }, { 4, 7, #recipe })
   lu.assertEquals(ql.load(stored .. "joint.fits"):lenses()[2].name, "RXJ1131-1231")
   local saved = ql.read_lenses(stored .. "lens.json")[1]
-  lu.assertEquals({ saved.delays[1].to, saved.neighbours[1].einstein_radius.mean, saved.kappa_ext.kind }, { { "A1", "A2" }, 0.8, "tabulated" })
+  lu.assertEquals({ saved.delays[1].to, saved.neighbours[1].einstein_radius.mean, saved.kappa_ext.kind },
+    { { "A1", "A2" }, 0.8, "tabulated" })
 end
 
 function tests.damage_is_refused()
@@ -48,7 +52,8 @@ function tests.damage_is_refused()
   math.randomseed(1)
   for trial = 1, 60 do
     local at = math.random(2881, trial % 2 == 0 and 25000 or #bytes)
-    fails("ql.load", ql.load, support.write(folder .. "/bent.fits", bytes:sub(1, at - 1) .. string.char(bytes:byte(at) ~ 1) .. bytes:sub(at + 1)))
+    fails("ql.load", ql.load, support.write(folder .. "/bent.fits",
+      bytes:sub(1, at - 1) .. string.char(bytes:byte(at) ~ 1) .. bytes:sub(at + 1)))
   end
   fails("No such file", ql.load, folder .. "/whole.fits[1]")
 end
@@ -66,15 +71,20 @@ function tests.a_full_disk_or_an_interrupt_leaves_the_old_file()
     support.write(here .. "/" .. name, "precious")
     local save = ("ql.solve(ql.catalog.get 'PG1115+080', { n = %%d }):save '%s'"):format(name)
     support.exits(support.shell(('ulimit -f 50; "$Q" -e "%s"'):format(save:format(1e4)), here), 1, "cannot write")
-    support.exits(support.shell(('"$Q" -e "while true do %s end" & until ls -A | grep -q quadlens; do :; done; kill -INT $!; wait $!')
+    support.exits(support.shell(
+      ('"$Q" -e "while true do %s end" & until ls -A | grep -q quadlens; do :; done; kill -INT $!; wait $!')
       :format(save:format(1e6)), here), 130, "interrupted")
-    lu.assertEquals({ support.shell("ls -A", here).out, support.read(here .. "/" .. name) }, { name .. "\n", "precious" })
+    lu.assertEquals({ support.shell("ls -A", here).out, support.read(here .. "/" .. name) },
+      { name .. "\n", "precious" })
   end
   fails("not a regular file", post.save, post, "/dev/full", { format = "csv" })
 end
 
 local FIGURES = {
-  histogram = function(path) ql.plot.histogram(path, { post:histogram("H0", { min = 40, max = 130 }), other:histogram("H0", { min = 40, max = 130 }) }, { combined = true }) end,
+  histogram = function(path)
+    ql.plot.histogram(path, { post:histogram("H0", { min = 40, max = 130 }),
+      other:histogram("H0", { min = 40, max = 130 }) }, { combined = true })
+  end,
   corner = function(path) ql.plot.corner(path, post, { columns = { "H0", "slope" } }) end,
   lens = function(path) ql.plot.lens(path, post) end,
   per_lens = function(path) ql.plot.per_lens(path, joint) end,
@@ -89,7 +99,8 @@ function tests.every_figure_in_every_format_shows_a_name_as_typed()
       lu.assertNotNil(support.read(path):find(magic), path)
     end
     lu.assertStrContains(support.read(("%s/%s.svg"):format(folder, name)):gsub("&lt;", "<"):gsub("&amp;", "&"), AWKWARD)
-    lu.assertStrContains(support.shell(("pdftotext %s.pdf - | tr '\\n' ' '"):format(name), folder).out, "`touch pwned` @x {/y} ^2 \\n 5%")
+    lu.assertStrContains(support.shell(("pdftotext %s.pdf - | tr '\\n' ' '"):format(name), folder).out,
+      "`touch pwned` @x {/y} ^2 \\n 5%")
   end
   fails("must end in .pdf", FIGURES.lens, folder .. "/a.gif")
 end
@@ -121,10 +132,14 @@ function tests.contours_of_a_gaussian_have_their_radii()
 end
 
 function tests.the_diagram_has_true_curves_and_east_to_the_left()
-  local blocks, svg = blocks_of [[ql.plot.lens("a.svg", ql.model { shape = ql.shapes.fourier { constant = 1 }, shear = { strength = 0.1, angle = 0 } })]]
+  local blocks, svg = blocks_of [[
+    local sphere = ql.shapes.fourier { constant = 1 }
+    ql.plot.lens("a.svg", ql.model { shape = sphere, shear = { strength = 0.1, angle = 0 } })]]
   lu.assertAlmostEquals({ blocks[1][1], blocks[2][1] }, { { 0, 1 / 0.9 }, { 0, 0.2 / 0.9 } }, 1e-6)
   local places = {}
-  for x, label in svg:gmatch('translate%(([%d.]+),[%d.]+%)"[^>]*"middle">%s*<text><tspan[^>]*>([^<]*)') do places[label] = tonumber(x) end
+  for x, label in svg:gmatch('translate%(([%d.]+),[%d.]+%)"[^>]*"middle">%s*<text><tspan[^>]*>([^<]*)') do
+    places[label] = tonumber(x)
+  end
   lu.assertTrue(places["1"] < places["0"])
 end
 

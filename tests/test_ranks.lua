@@ -10,14 +10,16 @@ local function on_three_ranks(code)
   local folder = support.folder()
   support.write(folder .. "/script.lua", code)
   -- Open MPI leaks at exit.
-  return support.shell("ASAN_OPTIONS=detect_leaks=0 timeout 60 mpirun --allow-run-as-root --oversubscribe --mca btl self,vader "
+  return support.shell(
+    "ASAN_OPTIONS=detect_leaks=0 timeout 60 mpirun --allow-run-as-root --oversubscribe --mca btl self,vader "
     .. '--mca oob_tcp_if_include lo -n 3 "$Q" script.lua', folder), folder
 end
 
 function tests.results_come_in_order_and_errors_name_their_item()
   lu.assertEquals(ql.map({ 5, 6, 7 }, function(x, i) return x * i end), { 5, 12, 21 })
   lu.assertEquals(ql.map({}, error), {})
-  support.fails("item 2 ('PG1115+080') failed", ql.map, { 1, ql.catalog.get "PG1115+080" }, function(x) return x + 1 end)
+  support.fails("item 2 ('PG1115+080') failed", ql.map, { 1, ql.catalog.get "PG1115+080" },
+    function(x) return x + 1 end)
 end
 
 function tests.three_ranks_give_the_same_bytes_once()
@@ -34,8 +36,10 @@ function tests.three_ranks_give_the_same_bytes_once()
     ql.joint(posteriors):save "joint.fits"
     print(pcall(ql.map, { 1, 2, 3, 4, 5 }, function(i) print(i) assert(i < 3, "too big") end))
     offset = 20
-    print(ql.load "joint.fits", posteriors[5], math.random(1000), ql.map({ 1, 2, 3 }, function(i) return i ~= 2 and i + offset or nil end))
-    print(ql.map({ 1, 2 }, function() return ql.solve(ql.catalog.get "HE0435-1223", { n = 9 }) end)[2]:mean "F_A", ql.cite())
+    print(ql.load "joint.fits", posteriors[5], math.random(1000))
+    print(ql.map({ 1, 2, 3 }, function(i) return i ~= 2 and i + offset or nil end))
+    local solved = ql.map({ 1, 2 }, function() return ql.solve(ql.catalog.get "HE0435-1223", { n = 9 }) end)
+    print(solved[2]:mean "F_A", ql.cite())
   ]]
   local alone_folder, parallel, folder = support.folder(), on_three_ranks(code)
   lu.assertEquals(support.succeeds(parallel), support.succeeds(support.script(code, "", alone_folder)))
@@ -49,10 +53,13 @@ function tests.every_rank_works()
 end
 
 function tests.an_error_ends_the_job_even_if_other_items_never_would()
-  support.exits(on_three_ranks 'ql.map({ "a", "b", "c" }, function(x) assert(x ~= "b", "no good") end)', 1, "item 2 ('b') failed: script.lua:1: no good")
-  support.exits(on_three_ranks 'ql.map({ 1, 2, 3 }, function(i) while i ~= 2 do end error "no good" end)', 1, "item 2 (2) failed")
+  support.exits(on_three_ranks 'ql.map({ "a", "b", "c" }, function(x) assert(x ~= "b", "no good") end)', 1,
+    "item 2 ('b') failed: script.lua:1: no good")
+  support.exits(on_three_ranks 'ql.map({ 1, 2, 3 }, function(i) while i ~= 2 do end error "no good" end)', 1,
+    "item 2 (2) failed")
   support.exits(on_three_ranks 'error "before any map"', 1, "before any map")
-  support.exits(on_three_ranks 'ql.map({ 1, 2 }, function() return coroutine.create(print) end)', 1, "cannot be sent between ranks")
+  support.exits(on_three_ranks 'ql.map({ 1, 2 }, function() return coroutine.create(print) end)', 1,
+    "cannot be sent between ranks")
 end
 
 return tests

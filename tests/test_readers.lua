@@ -21,8 +21,10 @@ J1,G,0.01,0,0.004,,,0.45,1.69
 local CLEAN = HEADING .. ROWS
 local EXPECTED = ql.lens {
   name = "J1", z_lens = 0.45, z_source = 1.69, galaxy = { east = 0.01, north = 0, sigma = 0.004 },
-  images = { { label = "A", east = 1.165, north = 0.573, sigma = 0.005 }, { label = "B", east = -0.311, north = 1.126, sigma = 0.005 },
-    { label = "C", east = -1.302, north = -0.03, sigma = 0.005 }, { label = "D", east = 0.226, north = -1.041, sigma = 0.005 } },
+  images = { { label = "A", east = 1.165, north = 0.573, sigma = 0.005 },
+  { label = "B", east = -0.311, north = 1.126, sigma = 0.005 },
+    { label = "C", east = -1.302, north = -0.03, sigma = 0.005 },
+    { label = "D", east = 0.226, north = -1.041, sigma = 0.005 } },
   delays = { { from = "A", to = "B", days = 8.8, sigma = 0.8 }, { from = "A", to = "D", days = 13.8, sigma = 0.9 } },
 }
 
@@ -33,7 +35,9 @@ local function fields(lens)
 end
 
 local function aligned(layout)
-  return (CLEAN:gsub("[^\n]+", function(line) return (line .. ","):gsub("([^,]*),", function(cell) return layout:format(cell) end) end))
+  return (CLEAN:gsub("[^\n]+", function(line)
+    return (line .. ","):gsub("([^,]*),", function(cell) return layout:format(cell) end)
+  end))
 end
 
 local FORMS = {
@@ -49,7 +53,8 @@ local FORMS = {
   ["aligned right"] = aligned "%13s",
   ["single blanks and dashes"] = CLEAN:gsub(",,", ",-,"):gsub(",,", ",-,"):gsub(",", " "),
   markdown = (HEADING .. "---,---\n" .. ROWS):gsub("[^\n]+", "| %0 |"):gsub(",", " | "),
-  ["title, comments and empty rows"] = 'My "lens, image positions east and north\n\n# a comment\n' .. HEADING .. ",,,,,,,,\n"
+  ["title, comments and empty rows"] = 'My "lens, image positions east and north\n\n# a comment\n' .. HEADING
+  .. ",,,,,,,,\n"
     .. ROWS:gsub("\n", " # checked\n\n", 1) .. "Source: my notes\n",
   ["commented heading"] = "# " .. CLEAN,
   ["letter case"] = HEADING:upper() .. ROWS:gsub("J1,G", "j1,g"),
@@ -110,21 +115,26 @@ end
 function tests.blends_slopes_and_sheets()
   local expected = { { from = "A", to = { "B", "C" }, days = 8.8, sigma = 0.8 }, EXPECTED.delays[2] }
   lu.assertEquals(read(CLEAN:gsub("8.8,0.8", ",") .. "J1,B+C,,,,8.8,0.8,,\n")[1].delays, expected)
-  local lens = read(CLEAN:gsub("z_source", "%0,blend,slope,kappa_ext,kappa_ext_sigma"):gsub("(J1,[BC][^\n]*)", "%1,pair,2.1±0.05,0.02,0.03"))[1]
+  local lens = read(CLEAN:gsub("z_source", "%0,blend,slope,kappa_ext,kappa_ext_sigma"):gsub("(J1,[BC][^\n]*)",
+    "%1,pair,2.1±0.05,0.02,0.03"))[1]
   lu.assertEquals({ lens.delays, lens.slope.sigma, lens.kappa_ext.mean }, { expected, 0.05, 0.02 })
   lu.assertEquals(read(CLEAN:gsub("z_source", "%0,blend"):gsub("(J1,B[^\n]*)", "%1,C"))[1].delays, expected)
   fails("slope and slope_sigma go together", read, (CLEAN:gsub("z_source", "%0,slope"):gsub("1.69\n", "1.69,2\n")))
 end
 
-local PIXELENS = "object J1 symm pixrad 9\nredshifts 0.45 1.69 quad -1.165 0.573\n1.302 -0.03 1.1\n0.311 1.126 0\n-0.226 -1.041 5 g 14\n"
-local GLAFIC = "# two sources\n1 4 1.69 0.0\n-1.165 0.573 1 0.005 0.1 3.0 0.4 0\n0.311 1.126 1 0.005 0.1 11.8 0.3 0 # note\n"
+local PIXELENS = "object J1 symm pixrad 9\nredshifts 0.45 1.69 quad -1.165 0.573\n1.302 -0.03 1.1\n0.311 1.126 "
+  .. "0\n-0.226 -1.041 5 g 14\n"
+local GLAFIC =
+  "# two sources\n1 4 1.69 0.0\n-1.165 0.573 1 0.005 0.1 3.0 0.4 0\n0.311 1.126 1 0.005 0.1 11.8 0.3 0 # note\n"
   .. "1.302 -0.03 1 0.005 0.1 0 0 0\n-0.226 -1.041 1 0.005 0.1 16.8 1.2 0\n2 1\n0.5 0.5 0 0.01 0 0 0 0\n"
-local LENSMODEL = "1 # galaxies\n-0.01 0 0.004\n0 1e4\n0 1e4\n0 1e4\n1\n4\n-1.165 0.573 1 0.005 0.1 0 0 A\n0.311 1.126 1 0.005 0.1 8.8 0.8 B\n"
+local LENSMODEL = "1 # galaxies\n-0.01 0 0.004\n0 1e4\n0 1e4\n0 1e4\n1\n4\n-1.165 0.573 1 0.005 0.1 0 0 A\n0.311 1.126 "
+  .. "1 0.005 0.1 8.8 0.8 B\n"
   .. "1.302 -0.03 1 0.005 0.1 1.1 0 C\n-0.226 -1.041 1 0.005 0.1 13.8 0.9 D\n"
 
 function tests.pixelens_delays_run_from_the_previous_image()
   local lens = read(PIXELENS, { sigma = 0.005, delay_sigma = 0.8, x = "west" })[1]
-  lu.assertEquals(lens.delays, { { from = "A", to = "B", days = 1.1, sigma = 0.8 }, { from = "C", to = "D", days = 5, sigma = 0.8 } })
+  lu.assertEquals(lens.delays, { { from = "A", to = "B", days = 1.1, sigma = 0.8 },
+    { from = "C", to = "D", days = 5, sigma = 0.8 } })
   lu.assertEquals({ lens.name, lens.z_source, lens.images[1].east, lens.galaxy.sigma }, { "J1", 1.69, 1.165, 0.005 })
   fails("options sigma (the positions' error in arcsec), delay_sigma", read, PIXELENS)
   fails("line 1: unknown PixeLens keyword 'pixrod'; did you mean 'pixrad'", read, (PIXELENS:gsub("pixrad", "pixrod")))
@@ -152,12 +162,15 @@ function tests.a_lens_that_may_be_mirrored_refuses_directions()
 end
 
 function tests.the_own_format_holds_everything_and_runs_nothing()
-  local lens = ql.catalog.get "WFI2033-4723":with { name = 'a "b" \\ é 🔭', kappa_ext = { 0.1, 1 / 3, 0.02 }, axis_ratio = ql.uniform(0.7, 0.9),
-    position_angle = 1e-7, truth = { H0 = 70.0 }, neighbours = { { name = "G2", east = -4, north = 0, einstein_radius = 0.8 } } }
+  local lens = ql.catalog.get "WFI2033-4723":with { name = 'a "b" \\ é 🔭', kappa_ext = { 0.1, 1 / 3, 0.02 },
+    axis_ratio = ql.uniform(0.7, 0.9),
+    position_angle = 1e-7, truth = { H0 = 70.0 },
+    neighbours = { { name = "G2", east = -4, north = 0, einstein_radius = 0.8 } } }
   lens:save(folder .. "/own.json")
   local text = support.read(folder .. "/own.json")
   lu.assertEquals(fields(read(text)[1]), fields(lens))
-  lu.assertEquals(ql.infer(read(text)[1], { ess = 100, quiet = true }):column "H0", ql.infer(lens, { ess = 100, quiet = true }):column "H0")
+  lu.assertEquals(ql.infer(read(text)[1], { ess = 100, quiet = true }):column "H0",
+    ql.infer(lens, { ess = 100, quiet = true }):column "H0")
   fails("truncated", read, text:sub(1, -20))
   fails("newer quadlens", read, (text:gsub('"version": 1', '"version": 2')))
   fails("line 1", read, "{ os.exit(3) }")
@@ -176,16 +189,20 @@ function tests.mutated_files_give_a_lens_or_a_message()
   EXPECTED:save(folder .. "/seed.json")
   local seeds = { PIXELENS, GLAFIC, LENSMODEL, support.read(folder .. "/seed.json") }
   for _, text in pairs(FORMS) do seeds[#seeds + 1] = text end
-  local pieces = { ",", "\n", '"', "±", "-", "1e999", "\0", "\255", " ", "\t", "+", "{", "[", "null", "0", "G", "%", "(", "A+B", "true" }
+  local pieces = { ",", "\n", '"', "±", "-", "1e999", "\0", "\255", " ", "\t", "+", "{", "[", "null", "0", "G", "%",
+    "(", "A+B", "true" }
   math.randomseed(2002)
   for trial = 1, 4000 do
     local text = seeds[math.random(trial % 2 == 0 and 4 or #seeds)]
     for _ = 1, math.random(3) do
       local at = math.random(#text)
-      text = text:sub(1, at - 1) .. (math.random() < 0.7 and pieces[math.random(#pieces)] or "") .. text:sub(at + math.random(0, 6)) .. "\n"
+      text = text:sub(1, at - 1) .. (math.random() < 0.7 and pieces[math.random(#pieces)] or "")
+        .. text:sub(at + math.random(0, 6)) .. "\n"
     end
-    local ok, result = pcall(read, text, { z_lens = 0.45, z_source = 1.69, sigma = 0.005, delay_sigma = 1, x = "west", galaxy = { east = 0, north = 0 } })
-    lu.assertTrue(ok and #result[1].images == 4 or result:find("lens.txt", 1, true) and not result:find("quadlens:"), ("%q\n%s"):format(text, result))
+    local ok, result = pcall(read, text, { z_lens = 0.45, z_source = 1.69, sigma = 0.005, delay_sigma = 1, x = "west",
+      galaxy = { east = 0, north = 0 } })
+    lu.assertTrue(ok and #result[1].images == 4 or result:find("lens.txt", 1, true) and not result:find("quadlens:"),
+      ("%q\n%s"):format(text, result))
   end
 end
 

@@ -10,7 +10,8 @@ local PAPER = ql.cuts.paper { shear_angle = 117 }
 -- Means from an independent NumPy implementation.
 function tests.the_script_gives_the_independent_values()
   local out = support.succeeds(support.shell '"$Q" "$ROOT/scripts/cardone2002.lua" figures && ls figures')
-  for name, expected in pairs { S1 = { 1.072, 0.703 }, S2 = { 1.100, 0.766 }, S3 = { 1.064, 0.708 }, ["0.49"] = { 1.010, 0.489 },
+  for name, expected in pairs { S1 = { 1.072, 0.703 }, S2 = { 1.100, 0.766 }, S3 = { 1.064, 0.708 },
+    ["0.49"] = { 1.010, 0.489 },
     frame = { 1.044, 0.673 }, sky = { 1.014, 0.514 } } do
     local alpha, h = out:match(name .. " +(%d%.%d+) %b[] +(%d%.%d+)")
     lu.assertAlmostEquals({ tonumber(alpha), tonumber(h) }, expected, 0.005, name)
@@ -24,9 +25,12 @@ end
 function tests.the_true_source_and_shear_give_back_the_model()
   local shape = function(degrees) return 1 - 0.1 * math.cos(math.rad(2 * degrees - 50)) end
   local model = ql.model { alpha = 1.2, shape = shape, shear = { strength = 0.12, angle = 36 } }
-  local lens = ql.simulate { model = model, source = { east = 0.05, north = 0 }, z_lens = 0.3, z_source = 2, cosmology = ql.cosmology { H0 = 72 } }
-  local row = ql.solve(lens, { n = 1, source_r = { 0.05, 0.05 }, source_angle = { 90, 90 }, shear = { 0.12, 0.12 }, shear_angle = { 36, 36 } })[1]
-  lu.assertAlmostEquals({ row.alpha, row.slope, row.h, row.H0, row.D_dt, row.weight }, { 1.2, 1.8, 0.72, 72, lens.truth.D_dt, 1 }, 1e-6)
+  local lens = ql.simulate { model = model, source = { east = 0.05, north = 0 }, z_lens = 0.3, z_source = 2,
+    cosmology = ql.cosmology { H0 = 72 } }
+  local row = ql.solve(lens, { n = 1, source_r = { 0.05, 0.05 }, source_angle = { 90, 90 }, shear = { 0.12, 0.12 },
+    shear_angle = { 36, 36 } })[1]
+  lu.assertAlmostEquals({ row.alpha, row.slope, row.h, row.H0, row.D_dt, row.weight },
+    { 1.2, 1.8, 0.72, 72, lens.truth.D_dt, 1 }, 1e-6)
   for _, image in ipairs(lens.images) do
     local angle = math.deg(math.atan(image.east, image.north))
     local f1 = 0.2 * math.sin(math.rad(2 * angle - 50)) / shape(angle)
@@ -54,7 +58,9 @@ function tests.each_cut_is_its_predicate()
     { ql.cuts.alpha { min = 0.5 }, function(m) return m.alpha > 0.5 and m.alpha < 2 end },
     { ql.cuts.shear(), function(m) return m.shear < 0.3 end },
     { ql.cuts.shear { max = "critical" }, function(m) return m.shear < ql.cuts.critical_shear(pg) end },
-    { ql.cuts.shear_direction { angle = -170, window = 25 }, function(m) return m.shear_angle < 35 or m.shear_angle > 165 end },
+    { ql.cuts.shear_direction { angle = -170, window = 25 }, function(m)
+      return m.shear_angle < 35 or m.shear_angle > 165
+    end },
     { ql.cuts.positive_shape(), function(m) return math.min(m.F_A1, m.F_A2, m.F_B, m.F_C) > 0 end },
     { ql.cuts.lens_equations { tolerance = 1e-16 }, function(m) return m.lens_residual <= 1e-16 end },
     { ql.cuts.hubble(), function(m) return m.h >= 0.25 and m.h <= 0.95 end },
@@ -70,7 +76,8 @@ function tests.the_critical_shear_of_points_on_an_ellipse()
   local images = {}
   for i, degrees in ipairs { 0, 90, 180, 270 } do -- r^2 (1 + 0.2 cos 2 theta) = 1, moved off centre
     local r = (1 + 0.2 * math.cos(math.rad(2 * degrees))) ^ -0.5
-    images[i] = { label = "I" .. i, east = 0.1 + r * math.sin(math.rad(degrees)), north = r * math.cos(math.rad(degrees)) }
+    images[i] = { label = "I" .. i, east = 0.1 + r * math.sin(math.rad(degrees)),
+      north = r * math.cos(math.rad(degrees)) }
   end
   near(ql.cuts.critical_shear(ql.lens { z_lens = 0.3, z_source = 2, images = images }), 0.2, 1e-12)
 end
@@ -79,7 +86,8 @@ function tests.order_and_reference_do_not_matter()
   local lens = support.mock()
   local d, images = lens.delays, lens.images
   local other = lens:with { images = { images[3], images[1], images[4], images[2] }, delays = {
-    { from = "C", to = "A", days = -d[2].days }, { from = "B", to = "C", days = d[2].days - d[1].days }, { from = "D", to = "B", days = d[1].days - d[3].days } } }
+    { from = "C", to = "A", days = -d[2].days }, { from = "B", to = "C", days = d[2].days - d[1].days },
+      { from = "D", to = "B", days = d[1].days - d[3].days } } }
   local options = { n = 20000, cuts = ql.cuts.paper() }
   near(ql.solve(other, options):mean "h", ql.solve(lens, options):mean "h", 1e-10)
   options.delays = { 1, 3 }
@@ -88,7 +96,9 @@ end
 
 function tests.draws_are_uniform_and_belong_to_one_lens_and_seed()
   local all = ql.solve(pg, { n = 1e5 })
-  for name, top in pairs { source_angle = 360, shear = 0.3, shear_angle = 180 } do near(all:cdf(name, 0.3 * top), 0.3, 0.006, name) end
+  for name, top in pairs { source_angle = 360, shear = 0.3, shear_angle = 180 } do
+    near(all:cdf(name, 0.3 * top), 0.3, 0.006, name)
+  end
   near(all:select { shear = { 0, 0.1 } }:cdf("shear_angle", 90), 0.5, 0.01)
   lu.assertNotEquals(ql.solve(pg, { n = 1, seed = 1 })[1].shear, all[1].shear)
   lu.assertNotEquals(ql.solve(support.mock(), { n = 1 })[1].shear, all[1].shear)

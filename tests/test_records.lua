@@ -24,7 +24,9 @@ local function recorded()
   write(home .. "/data/lens.csv", read(support.root .. "/examples/my_lens.csv"))
   write(home .. "/shared.txt", "shared\n")
   write(home .. "/work/log.txt", "before\n")
-  local out = succeeds(shell(('mkdir ../out && "$Q" --record record %s/code/analysis.lua %s/data/lens.csv %s/out'):format(home, home, home), home .. "/work"))
+  local out = succeeds(
+    shell(('mkdir ../out && "$Q" --record record %s/code/analysis.lua %s/data/lens.csv %s/out'):format(home, home,
+    home), home .. "/work"))
   lu.assertEquals({ read(home .. "/work/log.txt"), read(home .. "/work/record/stdout.txt") }, { "before\nmore\n", out })
   succeeds(shell(("mv %s/work/record . && rm -r %s"):format(home, home), elsewhere))
   return elsewhere
@@ -51,7 +53,8 @@ end
 function tests.a_record_stands_alone_and_is_left_unchanged()
   local listing = "find record -type f | sort | xargs sha256sum; ls"
   local before = shell(listing, original).out
-  lu.assertStrContains(succeeds(shell(('cd / && "$Q" --threads 3 --replay %s/record'):format(original))), "agrees with the record exactly: the printed output and 3 files")
+  lu.assertStrContains(succeeds(shell(('cd / && "$Q" --threads 3 --replay %s/record'):format(original))),
+    "agrees with the record exactly: the printed output and 3 files")
   lu.assertEquals(shell(listing, original).out, before)
   lu.assertEquals(shell("grep -rlE 'alice|/tmp/' record; find record | grep alice", original).out, "")
   for _, words in ipairs { '"seeds": [77]', '"catalog": ["HE0435-1223"]', '"GSL"', '"Lua"', '"version": 1' } do
@@ -61,7 +64,8 @@ end
 
 function tests.a_changed_input_is_named()
   local folder = copy()
-  exits(shell('echo >> record/inputs/log.txt && rm record/stdout.txt && "$Q" --replay record', folder), 1, "inputs/log.txt has changed")
+  exits(shell('echo >> record/inputs/log.txt && rm record/stdout.txt && "$Q" --replay record', folder), 1,
+    "inputs/log.txt has changed")
   exits(shell('"$Q" --replay record', folder), 1, "stdout.txt is missing")
   exits(shell('"$Q" --replay .', folder), 1, "no manifest.json")
 end
@@ -74,25 +78,32 @@ function tests.differences_are_shown_and_rounding_is_accepted_aloud()
   exits(result, 1, "first difference: stdout.txt, line 2")
   lu.assertStrContains(result.out, "largest numeric difference: 0.25")
   exits(doctored("stdout.txt", nudge(1e-10)), 0, "within rounding")
-  exits(doctored("figures/_outside/3/corner.png.txt", function(text) return "1" .. text end), 1, "corner.png (its data), line 1")
+  exits(doctored("figures/_outside/3/corner.png.txt", function(text) return "1" .. text end), 1,
+    "corner.png (its data), line 1")
   exits(doctored("outputs/_outside/3/corner.png", function() return "other pixels" end), 0, "agrees")
-  exits(doctored("inputs/_outside/1/analysis.lua", function(text) return text:gsub("post:save", "post:reweight(function() return 2 end):save") end), 1, "column 'weight'")
+  exits(doctored("inputs/_outside/1/analysis.lua", function(text)
+    return text:gsub("post:save", "post:reweight(function() return 2 end):save")
+  end), 1, "column 'weight'")
 end
 
 function tests.a_replay_is_restricted_and_cannot_be_talked_into_success()
-  local function with_start(code) return doctored("inputs/_outside/1/analysis.lua", function(text) return code .. " " .. text end) end
+  local function with_start(code)
+    return doctored("inputs/_outside/1/analysis.lua", function(text) return code .. " " .. text end)
+  end
   exits(with_start "os.execute 'true'", 1, "not allowed in restricted mode")
   exits(with_start "os.exit(0)", 1, "DIFFERS")
   local target = support.folder() .. "/escaped"
   with_start(("io.open(%q, 'w')"):format(target))
   lu.assertNil(read(target))
   local folder = copy()
-  write(folder .. "/record/manifest.json", (read(folder .. "/record/manifest.json"):gsub('"log.txt"', '"../../log.txt"')))
+  write(folder .. "/record/manifest.json",
+    (read(folder .. "/record/manifest.json"):gsub('"log.txt"', '"../../log.txt"')))
   exits(shell('"$Q" --replay record', folder), 1, "not a plain path")
 end
 
 function tests.a_failed_run_leaves_nothing_and_nothing_is_overwritten()
-  for code, message in pairs { ["print(1) error 'no'"] = "no", ["os.exit(false)"] = "", ["os.getenv 'HOME'"] = "while recording", ["io.read()"] = "standard input" } do
+  for code, message in pairs { ["print(1) error 'no'"] = "no", ["os.exit(false)"] = "",
+    ["os.getenv 'HOME'"] = "while recording", ["io.read()"] = "standard input" } do
     local folder = support.folder()
     exits(support.script(code, "--record record", folder), 1, message)
     lu.assertEquals(shell("ls -A", folder).out, "script.lua\n")

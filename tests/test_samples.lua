@@ -8,10 +8,12 @@ local tests = {}
 
 function tests.small_cases_by_hand()
   local s = ql.samples { x = { 4, 1, 3, 2 } }
-  lu.assertEquals({ s:mean "x", s:median "x", s:quantile("x", 0), s:quantile("x", 1), s:quantile("x", 0.6), s:cdf("x", 2), s:ess() },
+  lu.assertEquals({ s:mean "x", s:median "x", s:quantile("x", 0), s:quantile("x", 1), s:quantile("x", 0.6),
+    s:cdf("x", 2), s:ess() },
     { 2.5, 2.5, 1, 4, 3, 0.5, 4 })
   local weighted = ql.samples { x = { -1, 2, 50 }, weight = { 1, 3, 0 } }
-  lu.assertEquals({ weighted:mean "x", weighted:median "x", weighted:quantile("x", 1), weighted:ess() }, { 1.25, 2, 2, 1.6 })
+  lu.assertEquals({ weighted:mean "x", weighted:median "x", weighted:quantile("x", 1), weighted:ess() },
+    { 1.25, 2, 2, 1.6 })
   near(weighted:summary("x").std, math.sqrt(27 / 16), 1e-15)
 end
 
@@ -42,12 +44,14 @@ function tests.derived_columns_and_reweighting()
 end
 
 function tests.an_angle_is_summarised_across_its_seam()
-  local summary = ql.solve(support.mock(), { n = 1e4, cuts = ql.cuts.shear_direction { angle = 175, window = 10 } }):summary("shear_angle", 0.9)
+  local summary = ql.solve(support.mock(),
+    { n = 1e4, cuts = ql.cuts.shear_direction { angle = 175, window = 10 } }):summary("shear_angle", 0.9)
   lu.assertAlmostEquals({ summary.mean, summary.low, summary.high }, { 175, 166, 184 }, 0.7)
 end
 
 function tests.bins_hold_their_decimal_edges()
-  local bins = ql.samples { x = { 0.9, 1, 1.2, 1.9, 2, 2.1 }, weight = { 5, 1, 2, 3, 4, 7 } }:histogram("x", { min = 1, max = 2, width = 0.1 })
+  local bins = ql.samples { x = { 0.9, 1, 1.2, 1.9, 2, 2.1 }, weight = { 5, 1, 2, 3, 4, 7 } }:histogram("x",
+    { min = 1, max = 2, width = 0.1 })
   lu.assertEquals({ bins.underflow, bins.counts, bins.overflow }, { 5, { 1, 0, 2, 0, 0, 0, 0, 0, 0, 7 }, 7 })
   lu.assertEquals({ bins:rebin(5).counts, bins:rebin(5).edges }, { { 3, 7 }, { 1, 1.5, 2 } })
   near(bins:summary().outside, 12 / 22, 1e-15)

@@ -16,7 +16,9 @@ local function split_type(rest)
   local depth = 0
   for at, character in rest:gmatch("()(.)") do
     depth = depth + (character:find("[%(%[{<]") and 1 or character:find("[%)%]}>]") and -1 or 0)
-    if character == " " and depth == 0 and rest:sub(at - 1, at - 1) ~= ":" then return rest:sub(1, at - 1), rest:sub(at + 1) end
+    if character == " " and depth == 0 and rest:sub(at - 1, at - 1) ~= ":" then
+      return rest:sub(1, at - 1), rest:sub(at + 1)
+    end
   end
   return rest, ""
 end
@@ -58,7 +60,9 @@ local function read_sources()
         block[#block + 1] = line:sub(4)
       elseif block[1] then
         local entry = parse(block)
-        if entry.name and entry.name:find("^ql%.") and (entry.items[1] or entry.prose ~= "") then found.classes[entry.name] = entry end
+        if entry.name and entry.name:find("^ql%.") and (entry.items[1] or entry.prose ~= "") then
+          found.classes[entry.name] = entry
+        end
         entry.owner, entry.arguments = line:match("^function (%u%a+):"), line:match("function [%w_.:]+%((.-)%)")
         found.by_place[("=quadlens:%s:%d"):format(module, number)], block = entry, {}
       end

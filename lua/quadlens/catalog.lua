@@ -11,7 +11,8 @@ local catalog = {}
 ---@return string[]
 local function caveats_of(entry)
   local list = table.move(entry.caveats, 1, #entry.caveats, 1, {})
-  list[#list + 1] = "The numbers come from abstracts, data releases and public transcriptions that agree with each other; the "
+  list[#list + 1] =
+    "The numbers come from abstracts, data releases and public transcriptions that agree with each other; the "
     .. "positions were not checked against the paper's own table."
   if entry.errors_adopted then list[#list + 1] = "No published position errors were found; these are adopted." end
   if entry.covariance and not entry.covariance_published then
@@ -31,10 +32,15 @@ local function build(entry)
     kappa_ext = entry.kappa_ext and priors.normal_data(table.unpack(entry.kappa_ext)),
     published = entry.published, caveats = caveats_of(entry),
     sources = { "positions: " .. entry.positions_from, "delays: " .. entry.delays_from,
-      (entry.slope and "slope, kappa_ext and published results: " or "published H0: ") .. table.concat(entry.results_from, "; ") },
+      (entry.slope and "slope, kappa_ext and published results: " or "published H0: ")
+      .. table.concat(entry.results_from, "; ") },
   }
-  for i, row in ipairs(entry.images) do data.images[i] = { label = row[1], east = row[2], north = row[3], sigma = entry.sigma } end
-  for i, row in ipairs(entry.delays) do data.delays[i] = { from = row[1], to = row[2], days = row[3], sigma = row[4] } end
+  for i, row in ipairs(entry.images) do
+    data.images[i] = { label = row[1], east = row[2], north = row[3], sigma = entry.sigma }
+  end
+  for i, row in ipairs(entry.delays) do
+    data.delays[i] = { from = row[1], to = row[2], days = row[3], sigma = row[4] }
+  end
   for i, row in ipairs(entry.nearby or {}) do data.nearby[i] = { name = row[1], east = row[2], north = row[3] } end
   return lens.new(data)
 end

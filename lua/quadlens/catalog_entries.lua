@@ -176,7 +176,8 @@ return {
       single_lens = "no",
     },
     unverified = "D_dt_minus, H0, H0_plus, H0_minus",
-    positions_from = "starting values in the modelling files of Shajib et al. 2020", delays_from = "Courbin et al. 2018",
+    positions_from = "starting values in the modelling files of Shajib et al. 2020",
+    delays_from = "Courbin et al. 2018",
     results_from = { "TDCOSMO data releases (2020, 2025)" },
     caveats = {
       "A second galaxy lies 0.35 arcsec from image C, and there are more perturbers: one power law cannot "

@@ -182,7 +182,8 @@ end
 ---@return string
 function check.text(value, where, longest)
   longest = longest or 200
-  if type(value) ~= "string" or value == "" or #value > longest or value:find("[%z\1-\31\127]") or not utf8.len(value) then
+  if type(value) ~= "string" or value == "" or #value > longest or value:find("[%z\1-\31\127]")
+    or not utf8.len(value) then
     fail("%s must be one line of UTF-8 text, of 1 to %d bytes, got %s", where, longest, describe(value))
   end
   return value

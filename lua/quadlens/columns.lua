@@ -14,7 +14,8 @@ columns.JOINT_STORED = { "H0", "slope_mean", "slope_scatter", "mass_sheet", "mas
 columns.THIRD_ORDER = { "third_order_cos1", "third_order_sin1", "third_order_cos3", "third_order_sin3" }
 
 local SHARED = { "h", "H0", "D_dt", "alpha", "slope", "source_r", "source_angle", "shear", "shear_angle", "weight" }
-local PER_IMAGE = { recipe = { "F", "f1", "eta", "psi" }, posterior = { "F", "f1", "eta", "psi", "delay", "magnification" } }
+local PER_IMAGE = { recipe = { "F", "f1", "eta", "psi" }, posterior = { "F", "f1", "eta", "psi", "delay",
+  "magnification" } }
 
 ---@param list any[]
 ---@param more any[]
@@ -41,7 +42,9 @@ end
 ---@return string[]
 function columns.names(meta)
   local names, seen = extend({}, SHARED), {}
-  if meta.kind == "posterior" then extend(names, { "kappa_ext", "einstein_radius", "ellipticity", "ellipticity_angle", "axis_ratio" }) end
+  if meta.kind == "posterior" then
+    extend(names, { "kappa_ext", "einstein_radius", "ellipticity", "ellipticity_angle", "axis_ratio" })
+  end
   for _, stem in ipairs(PER_IMAGE[meta.kind]) do
     for _, image in ipairs(meta.lens.images) do names[#names + 1] = stem .. "_" .. image.label end
   end
@@ -112,7 +115,8 @@ function columns.blinding(s, name)
 end
 
 local UNITS = {
-  H0 = "km s-1 Mpc-1", D_dt = "Mpc", source_r = "arcsec", source_angle = "deg", shear_angle = "deg", lens_residual = "arcsec",
+  H0 = "km s-1 Mpc-1", D_dt = "Mpc", source_r = "arcsec", source_angle = "deg", shear_angle = "deg",
+  lens_residual = "arcsec",
   ellipticity_angle = "deg", einstein_radius = "arcsec", source_north = "arcsec", source_east = "arcsec",
 }
 local STEM_UNITS = { psi = "arcsec2", delay = "d", east = "arcsec", north = "arcsec", galaxy = "arcsec",

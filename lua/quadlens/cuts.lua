@@ -18,7 +18,9 @@ local type_ = class.define("cut", Cut, { "name" })
 ---@param open? boolean whether the limits themselves fail
 ---@return ql.Cut
 local function range_cut(name, column, low, high, open)
-  if type(high) == "number" and high < low then check.fail("ql.cuts.%s: max (%g) is below min (%g)", name, high, low) end
+  if type(high) == "number" and high < low then
+    check.fail("ql.cuts.%s: max (%g) is below min (%g)", name, high, low)
+  end
   return type_:wrap { name = name, column = column, low = low, high = high, open = open, period = 0 }
 end
 
@@ -78,7 +80,8 @@ function cuts.shear_direction(options)
   options = check.options(options, where, { "angle", "window" })
   local angle = check.number(options.angle, where .. ": angle") % 180
   local window = check.number(options.window, where .. ": window", { default = 30, above = 0 })
-  return type_:wrap { name = "shear_direction", column = "shear_angle", low = angle - window, high = angle + window, period = 180 }
+  return type_:wrap { name = "shear_direction", column = "shear_angle", low = angle - window, high = angle + window,
+    period = 180 }
 end
 
 ---Cut 5: the shape F is positive at all four images, or lies between `min` and `max` at the one where it is least.
@@ -98,7 +101,8 @@ end
 function cuts.lens_equations(options)
   local where = "ql.cuts.lens_equations"
   local tolerance = check.options(options, where, { "tolerance" }).tolerance
-  return range_cut("lens_equations", "lens_residual", 0, check.number(tolerance, where .. ": tolerance", { default = 1e-8, min = 0 }))
+  return range_cut("lens_equations", "lens_residual", 0, check.number(tolerance, where .. ": tolerance",
+    { default = 1e-8, min = 0 }))
 end
 
 ---Cut 7: 0.25 <= h <= 0.95.
@@ -126,7 +130,8 @@ end
 ---@param predicate fun(sample: table<string, number>): boolean
 ---@return ql.Cut
 function cuts.where(name, predicate)
-  return type_:wrap { name = check.text(name, "ql.cuts.where: the name"), predicate = check.callable(predicate, "ql.cuts.where: the predicate") }
+  return type_:wrap { name = check.text(name, "ql.cuts.where: the name"),
+    predicate = check.callable(predicate, "ql.cuts.where: the predicate") }
 end
 
 ---@class ql.PaperCutOptions
@@ -143,8 +148,11 @@ end
 ---@return ql.Cut[]
 function cuts.paper(options)
   local where = "ql.cuts.paper"
-  options = check.options(options, where, { "shear_angle", "window", "source_max", "alpha", "shear_max", "tolerance", "h" })
-  if options.window and not options.shear_angle then check.fail("%s: window needs a shear_angle to be centred on", where) end
+  options = check.options(options, where, { "shear_angle", "window", "source_max", "alpha", "shear_max",
+    "tolerance", "h" })
+  if options.window and not options.shear_angle then
+    check.fail("%s: window needs a shear_angle to be centred on", where)
+  end
   local function pair(name)
     if not options[name] then return nil end
     local min, max = check.range(options[name], where .. ": " .. name, ANY)
@@ -191,7 +199,9 @@ local function for_lens(cut, state, where)
     lens.require_orientation(state, ("%s: a cut on %s"):format(where, cut.column))
   end
   if type(cut.high) ~= "string" then return cut end
-  if not state then check.fail("%s: the cut '%s' needs a lens, and these samples have none; give it a max", where, cut.name) end
+  if not state then
+    check.fail("%s: the cut '%s' needs a lens, and these samples have none; give it a max", where, cut.name)
+  end
   local resolved = class.copy(cut)
   resolved.high = cut.high == "critical" and critical_shear(state) or 0
   for _, image in ipairs(cut.high == "outermost" and lens.polar_images(state) or {}) do

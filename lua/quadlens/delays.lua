@@ -31,7 +31,9 @@ function delays.read_end(value, where, labels, seen)
     if seen[label] then check.fail("%s: the label '%s' is repeated within one delay", where, label) end
     seen[label], copy[i] = true, label
   end
-  if #copy == 0 then check.fail("%s must be an image's label or a list of them, got %s", where, check.describe(value)) end
+  if #copy == 0 then
+    check.fail("%s must be an image's label or a list of them, got %s", where, check.describe(value))
+  end
   return #copy == 1 and copy[1] or copy
 end
 
@@ -69,7 +71,9 @@ local function read_covariance(value, where, count)
   end
   local factor = core.cholesky(core.vector(flat), count)
   for i = 1, count do
-    if not factor or factor[(i - 1) * count + i] ^ 2 <= 1e-14 * matrix[i][i] then check.fail("%s is not positive definite", where) end
+    if not factor or factor[(i - 1) * count + i] ^ 2 <= 1e-14 * matrix[i][i] then
+      check.fail("%s is not positive definite", where)
+    end
   end
   return matrix
 end
@@ -88,12 +92,14 @@ function delays.read(list, covariance, labels, where)
     item = check.options(item, at, { "from", "to", "days", "sigma" })
     local implied = covariance and math.sqrt(covariance[i][i])
     result[i] = {
-      from = delays.read_end(item.from, at .. ".from", labels, seen), to = delays.read_end(item.to, at .. ".to", labels, seen),
+      from = delays.read_end(item.from, at .. ".from", labels, seen),
+      to = delays.read_end(item.to, at .. ".to", labels, seen),
       days = check.number(item.days, at .. ".days", { min = -1e15, max = 1e15 }),
       sigma = check.number(item.sigma, at .. ".sigma", { default = implied or 0, min = 0, max = 1e15 }),
     }
     if implied and math.abs(result[i].sigma - implied) > 0.05 * implied then
-      notices.warn(("%s.sigma is %g, but delay_covariance makes it %g; the covariance is used"):format(at, item.sigma, implied))
+      notices.warn(("%s.sigma is %g, but delay_covariance makes it %g; the covariance is used"):format(at,
+        item.sigma, implied))
       result[i].sigma = implied
     end
   end
@@ -109,7 +115,8 @@ function delays.carry_covariance(old, new)
   for i = 1, math.max(#old.delays, #new.delays) do
     local was, is = old.delays[i], new.delays[i]
     if not (was and is and delays.describe(was) == delays.describe(is) and is.sigma > 0) then
-      notices.warn(("%s: the new delays are not the old pairs, so the old delay_covariance is dropped"):format(old.name))
+      notices.warn(("%s: the new delays are not the old pairs, so the old delay_covariance is dropped"):format(
+        old.name))
       return nil
     end
   end
@@ -129,7 +136,8 @@ end
 function delays.shares(delay, images)
   local shares, from, to = {}, members(delay.from), members(delay.to)
   for i, image in ipairs(images) do
-    shares[i] = (check.position(to, image.label) and 1 / #to or 0) - (check.position(from, image.label) and 1 / #from or 0)
+    shares[i] = (check.position(to, image.label) and 1 / #to or 0) - (check.position(from, image.label) and 1 / #from
+      or 0)
   end
   return shares
 end

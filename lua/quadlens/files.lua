@@ -34,7 +34,9 @@ end
 ---@return string?, string? problem
 function files.slurp(path, most)
   local kind, size = core.file_kind(path, true)
-  if kind ~= "file" then return nil, kind == "folder" and "it is a folder" or kind and "it is not a regular file" or size end
+  if kind ~= "file" then
+    return nil, kind == "folder" and "it is a folder" or kind and "it is not a regular file" or size
+  end
   local file <close>, problem = io.open(path, "rb")
   if not file then return nil, problem:match(": ([^:]*)$") end
   local bytes, failure = file:read(most or "a")

@@ -36,7 +36,9 @@ local function tables_used(entry, index)
   for _, item in ipairs(entry.items) do
     for name in item.type:gmatch("ql%.%a+") do
       local is_object = class.by_name[name:sub(4):lower()] or name == "ql.Samples"
-      if index.classes[name] and not is_object and not check.position(list, index.classes[name]) then list[#list + 1] = index.classes[name] end
+      if index.classes[name] and not is_object and not check.position(list, index.classes[name]) then
+        list[#list + 1] = index.classes[name]
+      end
     end
   end
   return list
@@ -59,7 +61,9 @@ local function explain(entry, index)
   local parts = { entry.arguments and signature(entry) or entry.name }
   parts[#parts + 1] = entry.prose ~= "" and format.wrap(entry.prose, "  ") or nil
   parts[#parts + 1] = entry.items[1] and items_as_text(entry)
-  for _, used in ipairs(entry.arguments and tables_used(entry, index) or {}) do parts[#parts + 1] = used.name .. "\n" .. items_as_text(used) end
+  for _, used in ipairs(entry.arguments and tables_used(entry, index) or {}) do
+    parts[#parts + 1] = used.name .. "\n" .. items_as_text(used)
+  end
   return table.concat(parts, "\n\n")
 end
 
@@ -71,7 +75,8 @@ local function listing(index, matches)
   local lines = {}
   for _, entry in ipairs(index.functions) do
     if matches(entry) then
-      lines[#lines + 1] = format.wrap(entry.prose:match("^(.-[^l]%.) %u") or entry.prose, ("  %-25s "):format(entry.name))
+      lines[#lines + 1] = format.wrap(entry.prose:match("^(.-[^l]%.) %u") or entry.prose,
+        ("  %-25s "):format(entry.name))
     end
   end
   return table.concat(lines, "\n")
@@ -91,11 +96,15 @@ local function about_word(index, word, object)
   for name, entry in pairs(index.classes) do
     if name:lower() == "ql." .. stem then parts[#parts + 1] = explain(entry, index) end
   end
-  local group = listing(index, function(entry) return entry.name:find("ql." .. stem .. ".", 1, true) == 1 or entry.name:find(stem .. ":", 1, true) == 1 end)
+  local group = listing(index, function(entry)
+    return entry.name:find("ql." .. stem .. ".", 1, true) == 1 or entry.name:find(stem .. ":", 1, true) == 1
+  end)
   parts[#parts + 1] = group ~= "" and group or nil
   if parts[1] then return table.concat(parts, "\n\n") end
   local mentions = listing(index, function(entry) return explain(entry, index):lower():find(stem, 1, true) end)
-  if mentions == "" then check.fail("help: nothing is known about %s%s", check.describe(word), check.suggestion(stem, names)) end
+  if mentions == "" then
+    check.fail("help: nothing is known about %s%s", check.describe(word), check.suggestion(stem, names))
+  end
   return ("'%s' is mentioned by:\n%s"):format(word, mentions)
 end
 
@@ -112,7 +121,9 @@ function help.text(ql, topic)
   for name, member in pairs(ql) do
     if member == topic then topic = name end
   end
-  if type(topic) ~= "string" then check.fail("help: expected a function, an object or a topic of quadlens, got %s", check.describe(topic)) end
+  if type(topic) ~= "string" then
+    check.fail("help: expected a function, an object or a topic of quadlens, got %s", check.describe(topic))
+  end
   return about_word(index, topic)
 end
 
@@ -125,7 +136,8 @@ local function as_markdown(entry, heading)
   for _, item in ipairs(entry.items) do
     local kind = item.type:match("^(ql%.%a+)[%[%]]*$")
     kind = kind and ("[`%s`](#%s)"):format(item.type, kind:gsub("%.", ""):lower() .. "-type") or "`" .. item.type .. "`"
-    lines[#lines + 1] = ("- %s %s%s"):format(item.name and "`" .. item.name .. "`" or "returns", kind, item.text ~= "" and ": " .. item.text or "")
+    lines[#lines + 1] = ("- %s %s%s"):format(item.name and "`" .. item.name .. "`" or "returns", kind,
+      item.text ~= "" and ": " .. item.text or "")
   end
   return (table.concat(lines, "\n"):gsub("\n+$", ""))
 end
@@ -134,9 +146,12 @@ end
 ---@return string
 function help.reference(ql)
   local index = annotations.index(ql)
-  local parts = { "# API reference", "`quadlens --reference` writes this page from the annotations that `help()` shows. A `?` marks what may be "
+  local parts = { "# API reference",
+    "`quadlens --reference` writes this page from the annotations that `help()` shows. A `?` marks what may be "
     .. "left out.\nUnits are arcsec, days, Mpc, km/s/Mpc, and degrees east of north.", "## Functions and methods" }
-  for _, entry in ipairs(index.functions) do parts[#parts + 1] = as_markdown(entry, ("### `%s`"):format(signature(entry))) end
+  for _, entry in ipairs(index.functions) do
+    parts[#parts + 1] = as_markdown(entry, ("### `%s`"):format(signature(entry)))
+  end
   parts[#parts + 1] = "## Types"
   for name, entry in pairs(index.classes) do parts[#parts + 1] = as_markdown(entry, ("### `%s` type"):format(name)) end
   return table.concat(parts, "\n\n") .. "\n"

@@ -59,7 +59,8 @@ end
 ---@param extent fun(): number, number gives the data's range
 ---@return number[]
 function histogram.edges(options, where, extent)
-  if options.edges and (options.min or options.max or options.width or options.bins) or options.width and options.bins then
+  if options.edges and (options.min or options.max or options.width or options.bins) or options.width
+    and options.bins then
     check.fail("%s: give only one of width, bins and edges, and no min or max with edges", where)
   end
   if options.edges then return check_edges(options.edges, where) end
@@ -131,7 +132,9 @@ function histogram.new(data)
   local where = "ql.histogram"
   data = check.options(data, where, { "edges", "counts", "column", "name" })
   local edges, counts = check_edges(data.edges, where), check.numbers(data.counts, where .. ": counts", { min = 0 })
-  if #edges ~= #counts + 1 then check.fail("%s: %d counts need %d edges, got %d", where, #counts, #counts + 1, #edges) end
+  if #edges ~= #counts + 1 then
+    check.fail("%s: %d counts need %d edges, got %d", where, #counts, #counts + 1, #edges)
+  end
   return type_:wrap {
     column = check.text(data.column or "value", where .. ": column"), edges = edges, counts = counts,
     name = data.name and check.text(data.name, where .. ": name"), underflow = 0, overflow = 0,
@@ -175,7 +178,8 @@ function Histogram:summary(level)
   level = summary.level(level, "histogram:summary")
   local total, centres = nonzero_total(h), {}
   for b = 1, #h.counts do centres[b] = (h.edges[b] + h.edges[b + 1]) / 2 end
-  local moments = check.ok("histogram:summary", core.moments(core.vector(centres), core.affine(core.vector(h.counts), 1 / total)))
+  local moments = check.ok("histogram:summary",
+    core.moments(core.vector(centres), core.affine(core.vector(h.counts), 1 / total)))
   local result = summary.new(h.column, moments, level, function(p) return self:quantile(p) end, h.blinding)
   result.outside = (h.underflow + h.overflow) / (total + h.underflow + h.overflow)
   return result
@@ -228,7 +232,8 @@ end
 ---@return ql.Histogram
 function histogram.combine(histograms, options)
   local where = "ql.combine"
-  local floor = check.number(check.options(options, where, { "floor" }).floor, where .. ": floor", { default = 0.01, min = 0, below = 1 })
+  local floor = check.number(check.options(options, where, { "floor" }).floor, where .. ": floor",
+    { default = 0.01, min = 0, below = 1 })
   local inputs, counts = {}, {}
   for i, item in ipairs(check.list(histograms, where .. ": the first argument")) do
     inputs[i] = type_:state(item, ("%s: item %d"):format(where, i))
@@ -237,7 +242,8 @@ function histogram.combine(histograms, options)
   local token = blinding.shared(inputs, where)
   for i, h in ipairs(inputs) do
     if not same_bins(first, h) then
-      check.fail("%s: the bins differ: item 1 has %d from %g to %g, item %d has %d from %g to %g; give each the same min, max and width",
+      check.fail("%s: the bins differ: item 1 has %d from %g to %g, item %d has %d from %g to %g; give each the same "
+        .. "min, max and width",
         where, #first.counts, first.edges[1], first.edges[#first.edges], i, #h.counts, h.edges[1], h.edges[#h.edges])
     end
     if h.column ~= first.column and h.column ~= "value" and first.column ~= "value" then
@@ -257,7 +263,8 @@ end
 
 type_.show = function(h)
   local total = histogram.total(h)
-  local heading = ("histogram of %s%s%s: %s, underflow %.6g, overflow %.6g"):format(h.column, h.blinding and " (blinded)" or "",
+  local heading = ("histogram of %s%s%s: %s, underflow %.6g, overflow %.6g"):format(h.column,
+    h.blinding and " (blinded)" or "",
     h.name and ", " .. h.name or "", format.count(#h.counts, "bin"), h.underflow, h.overflow)
   if total == 0 then return heading .. "; no weight inside" end
   local factor = -(-#h.counts // DRAWN_ROWS)

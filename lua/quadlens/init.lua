@@ -42,7 +42,8 @@ local ql = {
   latex_row = require("quadlens.summary").latex_row,
   make_folder = require("quadlens.files").make_folder,
   plot = {
-    histogram = require "quadlens.plot.histogram", corner = require "quadlens.plot.corner", lens = require "quadlens.plot.diagram",
+    histogram = require "quadlens.plot.histogram", corner = require "quadlens.plot.corner",
+    lens = require "quadlens.plot.diagram",
     per_lens = comparisons.per_lens, coverage = comparisons.coverage,
   },
   cite = require "quadlens.cite",

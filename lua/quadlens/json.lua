@@ -13,7 +13,9 @@ local UNESCAPES = { ['"'] = '"', ["\\"] = "\\", ["/"] = "/", b = "\b", f = "\f",
 function json.quote(text)
   text = text:gsub('[%z\1-\31"\\\127]', function(c) return ESCAPES[c] or ("\\u%04x"):format(c:byte()) end)
   return '"' .. text:gsub("[\128-\255][\128-\191]*", function(character)
-    if not utf8.len(character) then return (character:gsub(".", function(c) return ("\\udc%02x"):format(c:byte()) end)) end
+    if not utf8.len(character) then
+      return (character:gsub(".", function(c) return ("\\udc%02x"):format(c:byte()) end))
+    end
     local code = utf8.codepoint(character)
     if code < 0x10000 then return ("\\u%04x"):format(code) end
     return ("\\u%04x\\u%04x"):format(0xd800 + (code - 0x10000 >> 10), 0xdc00 + (code & 0x3ff))
@@ -38,7 +40,9 @@ local function encode(value, indent)
     length = length + #items[#items] + 2
   end
   local open, close = is_list and "[" or "{", is_list and "]" or "}"
-  if not indent or length + #indent < 100 or type(value[1]) == "number" then return open .. table.concat(items, ", ") .. close end
+  if not indent or length + #indent < 100 or type(value[1]) == "number" then
+    return open .. table.concat(items, ", ") .. close
+  end
   return open .. "\n  " .. indent .. table.concat(items, ",\n  " .. indent) .. "\n" .. indent .. close
 end
 
@@ -71,7 +75,8 @@ local function read_string(text, at)
     elseif code then
       parts[#parts + 1], at = code >> 8 == 0xdc and string.char(code & 0xff) or utf8.char(code), stop + 6
     else
-      parts[#parts + 1], at = UNESCAPES[text:match("^\\(.)", stop)] or refuse(stop, "a string is not closed, or has a bad escape"), stop + 2
+      parts[#parts + 1], at = UNESCAPES[text:match("^\\(.)", stop)]
+        or refuse(stop, "a string is not closed, or has a bad escape"), stop + 2
     end
   end
 end

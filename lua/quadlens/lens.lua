@@ -78,8 +78,10 @@ function lens.read_position(value, where, names)
   if value == nil then check.fail("%s is missing; expected { east = ..., north = ... }", where) end
   check.options(value, where, names)
   return {
-    east = check.number(value.east, where .. ".east", COORDINATE), north = check.number(value.north, where .. ".north", COORDINATE),
-    sigma = check.position(names, "sigma") and check.number(value.sigma, where .. ".sigma", { default = 0, min = 0, max = 1e9 }),
+    east = check.number(value.east, where .. ".east", COORDINATE), north = check.number(value.north, where .. ".north",
+    COORDINATE),
+    sigma = check.position(names, "sigma") and check.number(value.sigma, where .. ".sigma",
+    { default = 0, min = 0, max = 1e9 }),
     name = value.name and check.text(value.name, where .. ".name"),
   }
 end
@@ -96,16 +98,22 @@ end
 ---@param where string
 ---@return ql.Image[], string[] labels
 local function read_images(list, galaxy, where)
-  if #check.list(list, where .. ": images") ~= 4 then check.fail("%s: a quad needs exactly four images, got %d", where, #list) end
+  if #check.list(list, where .. ": images") ~= 4 then
+    check.fail("%s: a quad needs exactly four images, got %d", where, #list)
+  end
   local images, labels = {}, {}
   for i, item in ipairs(list) do
     local at = ("%s: images[%d]"):format(where, i)
     local image = lens.read_position(item, at, { "label", "east", "north", "sigma" })
     image.label = check.text(item.label, at .. ".label", 40)
     if check.position(labels, image.label) then check.fail("%s: the label '%s' is repeated", at, image.label) end
-    if lens.separation(image, galaxy) == 0 then check.fail("%s: image '%s' lies exactly on the galaxy's centre", at, image.label) end
+    if lens.separation(image, galaxy) == 0 then
+      check.fail("%s: image '%s' lies exactly on the galaxy's centre", at, image.label)
+    end
     for _, other in ipairs(images) do
-      if lens.separation(image, other) == 0 then check.fail("%s: images '%s' and '%s' have the same position", at, other.label, image.label) end
+      if lens.separation(image, other) == 0 then
+        check.fail("%s: images '%s' and '%s' have the same position", at, other.label, image.label)
+      end
     end
     images[i], labels[i] = image, image.label
   end
@@ -141,7 +149,9 @@ end
 ---@return table<string, number|string>?
 local function read_facts(value, where)
   if value == nil then return nil end
-  if not check.is_plain_table(value) then check.fail("%s must be a table of named numbers, got %s", where, check.describe(value)) end
+  if not check.is_plain_table(value) then
+    check.fail("%s must be a table of named numbers, got %s", where, check.describe(value))
+  end
   local copy = {}
   for key, item in pairs(value) do
     local at = where .. "." .. check.text(key, where .. ": a name")
@@ -158,20 +168,26 @@ function lens.validate(data, where)
   check.options(data, where, FIELDS)
   local state = { name = check.text(data.name or "lens", where .. ": name") }
   state.z_lens, state.z_source = cosmology.redshifts(data.z_lens, data.z_source, where)
-  state.galaxy = lens.read_position(data.galaxy or { east = 0, north = 0 }, where .. ": galaxy", { "east", "north", "sigma" })
+  state.galaxy = lens.read_position(data.galaxy or { east = 0, north = 0 }, where .. ": galaxy",
+    { "east", "north", "sigma" })
   local labels
   state.images, labels = read_images(data.images, state.galaxy, where)
   state.delays, state.delay_covariance = delays.read(data.delays, data.delay_covariance, labels, where)
-  for field, limits in pairs(lens.PRIOR_LIMITS) do state[field] = priors.read(data[field], where .. ": " .. field, limits) end
+  for field, limits in pairs(lens.PRIOR_LIMITS) do
+    state[field] = priors.read(data[field], where .. ": " .. field, limits)
+  end
   state.neighbours = lens.read_neighbours(data.neighbours, where)
   state.nearby = read_each(data.nearby, where .. ": nearby", function(item, at)
     return lens.read_position(item, at, { "name", "east", "north" })
   end)
   for _, field in ipairs { "sources", "caveats" } do
-    state[field] = read_each(data[field], where .. ": " .. field, function(item, at) return check.text(item, at, 2000) end)
+    state[field] = read_each(data[field], where .. ": " .. field, function(item, at)
+      return check.text(item, at, 2000)
+    end)
   end
   state.mirror_unknown = check.boolean(data.mirror_unknown, where .. ": mirror_unknown") or nil
-  state.published, state.truth = read_facts(data.published, where .. ": published"), read_facts(data.truth, where .. ": truth")
+  state.published = read_facts(data.published, where .. ": published")
+  state.truth = read_facts(data.truth, where .. ": truth")
   return state
 end
 
@@ -241,7 +257,8 @@ end
 type_.show = function(state)
   local rows = { { "image", "east", "north", "sigma" } }
   local function add_row(label, at)
-    rows[#rows + 1] = { label, ("%.4f"):format(at.east), ("%.4f"):format(at.north), at.sigma and ("%g"):format(at.sigma) or "" }
+    rows[#rows + 1] = { label, ("%.4f"):format(at.east), ("%.4f"):format(at.north),
+      at.sigma and ("%g"):format(at.sigma) or "" }
   end
   for _, image in ipairs(state.images) do add_row(image.label, image) end
   add_row("galaxy", state.galaxy)
@@ -249,7 +266,9 @@ type_.show = function(state)
   local lines = { ("lens %s: z_lens = %g, z_source = %g"):format(state.name, state.z_lens, state.z_source),
     format.columns(rows, "lrrr", "  ") }
   local function add(template, ...) lines[#lines + 1] = template:format(...) end
-  for _, delay in ipairs(state.delays) do add("  delay from %s: %g +- %g days", delays.describe(delay), delay.days, delay.sigma) end
+  for _, delay in ipairs(state.delays) do
+    add("  delay from %s: %g +- %g days", delays.describe(delay), delay.days, delay.sigma)
+  end
   if state.mirror_unknown then add("  +x was read as west; the lens may be mirrored") end
   if state.delay_covariance then add("  the delays have a covariance matrix") end
   for field in pairs(lens.PRIOR_LIMITS) do

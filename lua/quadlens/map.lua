@@ -35,7 +35,8 @@ local function run_item(job, index)
   if ok then return true, result end
   local name = type(item) == "table" and item.name or item
   return false, ("ql.map: item %d%s failed: %s"):format(index,
-    (type(name) == "string" or type(name) == "number") and " (" .. check.describe(name) .. ")" or "", format.value(result))
+    (type(name) == "string" or type(name) == "number") and " (" .. check.describe(name) .. ")" or "",
+    format.value(result))
 end
 
 ---@param job Job
@@ -71,7 +72,9 @@ end
 local function wait_until(job, outcomes, done)
   while not done() do
     if not listen(job, outcomes) then
-      if job.failure and core.wall_clock() > job.failure.time + GRACE_SECONDS + math.min(rank, 5) then core.abort_job(job.failure.text) end
+      if job.failure and core.wall_clock() > job.failure.time + GRACE_SECONDS + math.min(rank, 5) then
+        core.abort_job(job.failure.text)
+      end
       core.pause(0.001)
     end
   end
@@ -88,7 +91,8 @@ local function run_share(job, outcomes)
     repeat until not listen(job, outcomes)
     if job.failure and job.failure.index < index then break end
     local ok, result = run_item(job, index)
-    local outcome = { job = job.id, kind = "outcome", index = index, result = result, out = out:take(), err = warnings:take() }
+    local outcome = { job = job.id, kind = "outcome", index = index, result = result, out = out:take(),
+      err = warnings:take() }
     if ok and rank > 0 then
       ok, result = pcall(transfer.encode, outcome, true)
       result = ok and result or ("ql.map: the result of item %d: %s"):format(index, result)
@@ -141,7 +145,8 @@ local function spread(job)
   for worker = 1, size - 1 do
     local items = {}
     for index = worker + 1, job.count, size do items[index] = job.items[index] end
-    core.send(worker, transfer.encode { id = job.id, fn = job.fn, items = items, count = job.count, seed = job.seed, changes = changes })
+    core.send(worker, transfer.encode { id = job.id, fn = job.fn, items = items, count = job.count, seed = job.seed,
+      changes = changes })
   end
   run_share(job, outcomes)
   for worker = 1, size - 1 do core.send(worker, transfer.encode { job = job.id, kind = "ready" }) end

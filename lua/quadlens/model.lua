@@ -30,7 +30,8 @@ type_.fields.neighbours = function(m) return class.copy(m.spheres) end
 
 local NONE, ORIGIN, NO_SHEAR = {}, { east = 0, north = 0 }, { strength = 0, angle = 0 }
 local POINT, SHEAR = { "east", "north" }, { "strength", "angle" }
-local ALPHA, SLOPE, STRENGTH = { default = 1, min = 0.01, max = 1.99 }, { min = 1.01, max = 2.99 }, { min = 0, below = 1 }
+local ALPHA, SLOPE = { default = 1, min = 0.01, max = 1.99 }, { min = 1.01, max = 2.99 }
+local STRENGTH = { min = 0, below = 1 }
 
 ---A position without an error. The usual case skips the work of naming each field.
 ---@param value any
@@ -39,7 +40,9 @@ local ALPHA, SLOPE, STRENGTH = { default = 1, min = 0.01, max = 1.99 }, { min = 
 local function read_point(value, where)
   if type(value) == "table" and core.has_only(value, POINT) then
     local east, north = rawget(value, "east"), rawget(value, "north")
-    if type(east) == "number" and type(north) == "number" and east * 1.0 * east + north * 1.0 * north < 1e18 then return { east = east, north = north } end
+    if type(east) == "number" and type(north) == "number" and east * 1.0 * east + north * 1.0 * north < 1e18 then
+      return { east = east, north = north }
+    end
   end
   return lens.read_position(value, where, POINT)
 end
@@ -51,8 +54,11 @@ local function add_neighbours(m, list)
   for n, sphere in ipairs(m.spheres) do
     sphere.einstein_radius = sphere.einstein_radius.value
       or check.fail("ql.model: neighbours[%d].einstein_radius must be a number, not a prior", n)
-    if lens.separation(sphere, m.centre) == 0 then check.fail("ql.model: neighbours[%d] lies exactly on the galaxy's centre", n) end
-    table.move({ sphere.north - m.centre.north, sphere.east - m.centre.east, sphere.einstein_radius }, 1, 3, 3 * n - 2, m.neighbours)
+    if lens.separation(sphere, m.centre) == 0 then
+      check.fail("ql.model: neighbours[%d] lies exactly on the galaxy's centre", n)
+    end
+    table.move({ sphere.north - m.centre.north, sphere.east - m.centre.east, sphere.einstein_radius }, 1, 3, 3 * n - 2,
+      m.neighbours)
   end
 end
 
@@ -70,14 +76,19 @@ function model.new(options)
   local parts = shapes.parts_of(options.shape, "ql.model: shape")
   local sine, cosine = core.sincos(2 * angle % 360)
   local m = {
-    alpha = alpha, parts = parts, terms = shapes.series_of(parts, alpha), shear = { strength = strength, angle = angle },
+    alpha = alpha, parts = parts, terms = shapes.series_of(parts, alpha),
+    shear = { strength = strength, angle = angle },
     shear_cos = strength * cosine, shear_sin = strength * sine,
     third_order = options.third_order and check.numbers(options.third_order, "ql.model: third_order") or NONE,
     centre = options.centre and read_point(options.centre, "ql.model: centre") or ORIGIN,
     source = options.source and read_point(options.source, "ql.model: source"), spheres = NONE, neighbours = NONE,
   }
-  if options.third_order and #m.third_order ~= 4 then check.fail("ql.model: third_order must be four numbers, got %d", #m.third_order) end
-  if m.terms[1] <= 0 then check.fail("ql.model: the shape F must be positive at every angle, but its mean is %g", m.terms[1]) end
+  if options.third_order and #m.third_order ~= 4 then
+    check.fail("ql.model: third_order must be four numbers, got %d", #m.third_order)
+  end
+  if m.terms[1] <= 0 then
+    check.fail("ql.model: the shape F must be positive at every angle, but its mean is %g", m.terms[1])
+  end
   if options.neighbours then add_neighbours(m, options.neighbours) end
   return type_:wrap(m)
 end
@@ -108,10 +119,13 @@ end
 ---@return { psi: number, source: table, convergence: number, magnification: number }
 function Model:at(position)
   local m = type_:state(self)
-  position = lens.read_position(position, "model:at: position", { "east", "north", "label", "sigma", "magnification", "fermat", "kind" })
-  local psi, north, east, convergence, determinant = core.potential(m, position.north - m.centre.north, position.east - m.centre.east)
+  position = lens.read_position(position, "model:at: position", { "east", "north", "label", "sigma", "magnification",
+    "fermat", "kind" })
+  local psi, north, east, convergence, determinant = core.potential(m, position.north - m.centre.north,
+    position.east - m.centre.east)
   if convergence ~= convergence then check.fail("model:at: the model is singular at the centre of a galaxy") end
-  return { psi = psi, source = { east = position.east - east, north = position.north - north }, convergence = convergence,
+  return { psi = psi, source = { east = position.east - east, north = position.north - north },
+    convergence = convergence,
     magnification = 1 / determinant }
 end
 
@@ -125,8 +139,11 @@ type_.show = function(m)
   local extras = {}
   if m.third_order ~= NONE then extras[#extras + 1] = "\n  with third-order terms" end
   if #m.spheres > 0 then extras[#extras + 1] = ("\n  with %d isothermal neighbour(s)"):format(#m.spheres) end
-  if m.source then extras[#extras + 1] = ("\n  source at east %.6g, north %.6g"):format(m.source.east, m.source.north) end
-  return ("model: alpha = %.6g, shear %.4g at %.4g degrees\n  shape: %s%s"):format(m.alpha, m.shear.strength, m.shear.angle,
+  if m.source then
+    extras[#extras + 1] = ("\n  source at east %.6g, north %.6g"):format(m.source.east, m.source.north)
+  end
+  return ("model: alpha = %.6g, shear %.4g at %.4g degrees\n  shape: %s%s"):format(m.alpha, m.shear.strength,
+    m.shear.angle,
     shapes.type.show(m.parts), table.concat(extras))
 end
 

@@ -45,7 +45,8 @@ end
 ---@param sigma number the standard deviation; 0 gives the plain number
 ---@return ql.Prior
 function priors.normal(mean, sigma)
-  return priors.public(priors.normal_data(check.number(mean, "ql.normal: the mean"), check.number(sigma, "ql.normal: sigma", { min = 0 })))
+  return priors.public(priors.normal_data(check.number(mean, "ql.normal: the mean"),
+    check.number(sigma, "ql.normal: sigma", { min = 0 })))
 end
 
 ---A uniform prior.
@@ -54,7 +55,8 @@ end
 ---@return ql.Prior
 function priors.uniform(low, high)
   low = check.number(low, "ql.uniform: low")
-  return priors.public(priors.uniform_data(low, check.number(high, "ql.uniform: high (the second argument)", { above = low })))
+  return priors.public(priors.uniform_data(low, check.number(high, "ql.uniform: high (the second argument)",
+    { above = low })))
 end
 
 ---@param knots number[]
@@ -63,7 +65,8 @@ end
 ---@return table
 local function tabulated(knots, cumulative, sample_count)
   if knots[1] == knots[#knots] then return { kind = "fixed", value = knots[1] } end
-  return { kind = "tabulated", knots = knots, cumulative = cumulative, low = knots[1], high = knots[#knots], sample_count = sample_count }
+  return { kind = "tabulated", knots = knots, cumulative = cumulative, low = knots[1], high = knots[#knots],
+    sample_count = sample_count }
 end
 
 ---Cumulative probabilities that crowd toward the tails.
@@ -85,7 +88,9 @@ local function from_samples(values, weights, where)
       .. "measurement ql.normal(mean, sigma)", where)
   end
   weights = weights ~= nil and check.numbers(weights, where .. ".weights", { min = 0 }) or nil
-  if weights and #weights ~= #values then check.fail("%s: %d samples need as many weights, got %d", where, #values, #weights) end
+  if weights and #weights ~= #values then
+    check.fail("%s: %d samples need as many weights, got %d", where, #values, #weights)
+  end
   local ess = check.ok(where, core.moments(core.vector(values), weights and core.vector(weights))).ess
   local order = core.sorted_rows(core.vector(values))
   local total, below, at = 0, 0, 1
@@ -130,14 +135,19 @@ local function from_data(data, where)
   local kind = check.choice(data.kind, where .. ".kind", { "fixed", "normal", "uniform", "tabulated" })
   if kind == "fixed" then return { kind = kind, value = check.number(data.value, where .. ".value") } end
   if kind == "normal" then
-    return priors.normal_data(check.number(data.mean, where .. ".mean"), check.number(data.sigma, where .. ".sigma", { min = 0 }))
+    return priors.normal_data(check.number(data.mean, where .. ".mean"),
+      check.number(data.sigma, where .. ".sigma", { min = 0 }))
   end
   if kind == "uniform" then return priors.uniform_data(check.range({ data.low, data.high }, where)) end
-  local knots, cumulative = check.numbers(data.knots, where .. ".knots"), check.numbers(data.cumulative, where .. ".cumulative")
+  local knots = check.numbers(data.knots, where .. ".knots")
+  local cumulative = check.numbers(data.cumulative, where .. ".cumulative")
   local ordered = #knots >= 2 and #knots == #cumulative and cumulative[1] == 0 and cumulative[#knots] == 1
   for k = 2, #knots do ordered = ordered and knots[k] >= knots[k - 1] and cumulative[k] >= cumulative[k - 1] end
-  if not ordered then check.fail("%s: knots must rise, each with a cumulative probability rising from 0 to 1", where) end
-  return tabulated(knots, cumulative, data.sample_count and check.number(data.sample_count, where .. ".sample_count", { above = 0 }))
+  if not ordered then
+    check.fail("%s: knots must rise, each with a cumulative probability rising from 0 to 1", where)
+  end
+  return tabulated(knots, cumulative, data.sample_count and check.number(data.sample_count, where .. ".sample_count",
+    { above = 0 }))
 end
 
 ---@param data table
@@ -148,7 +158,8 @@ function priors.moments(data)
   if data.kind == "uniform" then return (data.low + data.high) / 2, (data.high - data.low) / math.sqrt(12) end
   local mean, square = 0, 0
   for k = 2, #data.knots do
-    local mass, a, b = data.cumulative[k] - data.cumulative[k - 1], data.knots[k - 1] - data.low, data.knots[k] - data.low
+    local mass, a = data.cumulative[k] - data.cumulative[k - 1], data.knots[k - 1] - data.low
+    local b = data.knots[k] - data.low
     mean, square = mean + mass * (a + b) / 2, square + mass * (a * a + a * b + b * b) / 3
   end
   return data.low + mean, math.sqrt(math.max(0, square - mean * mean))
@@ -170,7 +181,8 @@ function priors.read(value, where, limits)
   elseif histogram.type:is(value) then
     data = from_histogram(histogram.type:state(value), where)
   elseif not check.is_plain_table(value) then
-    check.fail("%s must be a number, ql.normal, ql.uniform, a list of samples or a histogram, got %s", where, check.describe(value))
+    check.fail("%s must be a number, ql.normal, ql.uniform, a list of samples or a histogram, got %s", where,
+      check.describe(value))
   elseif value.kind then
     data = from_data(value, where)
   elseif value.edges then
@@ -201,7 +213,8 @@ function priors.for_core(data, scale)
   return {
     kind = data.kind, mean = mean * scale, sigma = sigma * scale,
     low = (data.low or mean - 8 * sigma) * scale, high = (data.high or mean + 8 * sigma) * scale,
-    knots = data.knots and core.affine(core.vector(data.knots), scale), cumulative = data.knots and core.vector(data.cumulative),
+    knots = data.knots and core.affine(core.vector(data.knots), scale),
+    cumulative = data.knots and core.vector(data.cumulative),
   }
 end
 
@@ -217,7 +230,8 @@ end
 ---@return table
 function priors.smoothed(data)
   if not data.sample_count then return data end
-  local cells = math.max(1, math.min(128, math.floor(3 * data.sample_count ^ (1 / 3)), math.floor(data.sample_count / 4)))
+  local cells = math.max(1, math.min(128, math.floor(3 * data.sample_count ^ (1 / 3)),
+    math.floor(data.sample_count / 4)))
   local fine, knots, cumulative = { prior = priors.for_core(data) }, { data.low }, { 0 }
   for k = 1, cells do
     local knot = k == cells and data.high or core.prior_at_score(fine, core.normal_quantile(knot_level(k, cells)))

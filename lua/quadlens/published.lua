@@ -29,8 +29,11 @@ local function published(options)
     check.fail("%s: give either D_dt, or log_D_dt with an optional shift", WHERE)
   end
   local shift = check.number(options.shift, WHERE .. ": shift", { default = 0 })
-  local data = priors.read(options.D_dt, WHERE .. ": D_dt", { above = 0 }) or priors.read(options.log_D_dt, WHERE .. ": log_D_dt", { min = 0, max = 20 })
-  if data.kind == "fixed" then check.fail("%s: the distance needs an error, as in D_dt = ql.normal(2700, 170)", WHERE) end
+  local data = priors.read(options.D_dt, WHERE .. ": D_dt", { above = 0 }) or priors.read(options.log_D_dt,
+    WHERE .. ": log_D_dt", { min = 0, max = 20 })
+  if data.kind == "fixed" then
+    check.fail("%s: the distance needs an error, as in D_dt = ql.normal(2700, 170)", WHERE)
+  end
   meta.form = options.log_D_dt and "log-normal" or data.sample_count and "samples" or data.kind
   -- Evenly spaced quantiles stand for the distribution, with none of the noise of random draws.
   local key, values = { prior = priors.for_core(data) }, {}

@@ -42,9 +42,11 @@ end
 ---@param s table
 ---@param lines string[]
 function show.recipe(s, lines)
-  lines[1] = ("%s, 2002 recipe: %s from %s"):format(s.meta.name, format.count(s.count, "solution"), format.count(s.meta.draws, "draw"))
+  lines[1] = ("%s, 2002 recipe: %s from %s"):format(s.meta.name, format.count(s.count, "solution"),
+    format.count(s.meta.draws, "draw"))
   add_summaries(lines, s, { "h", "alpha", "shear", "source_r" })
-  lines[#lines + 1] = ("  from the delays %s; %s"):format(table.concat(s.meta.delays_used, " and "), cosmology.describe(s.meta.cosmology))
+  lines[#lines + 1] = ("  from the delays %s; %s"):format(table.concat(s.meta.delays_used, " and "),
+    cosmology.describe(s.meta.cosmology))
 end
 
 ---@param s table
@@ -56,10 +58,13 @@ function show.posterior(s, lines)
   lines[#lines + 1] = "  H0 scales as (slope - 1)(1 - kappa_ext), and rests on these priors:"
   local rows = {}
   for _, name in ipairs { "slope", "kappa_ext", "axis_ratio", "position_angle" } do
-    if meta.priors[name] then rows[#rows + 1] = { name, ("%s (%s)"):format(priors.describe(meta.priors[name]), ORIGINS[meta.origins[name]]) } end
+    if meta.priors[name] then
+      rows[#rows + 1] = { name, ("%s (%s)"):format(priors.describe(meta.priors[name]), ORIGINS[meta.origins[name]]) }
+    end
   end
   for n, neighbour in ipairs(meta.neighbours) do
-    rows[#rows + 1] = { "neighbour " .. (neighbour.name or n), "Einstein radius " .. priors.describe(neighbour.einstein_radius) }
+    rows[#rows + 1] = { "neighbour " .. (neighbour.name or n),
+      "Einstein radius " .. priors.describe(neighbour.einstein_radius) }
   end
   rows[#rows + 1] = { "H0", priors.describe(meta.priors.H0) .. "; " .. cosmology.describe(meta.cosmology) }
   lines[#lines + 1] = format.columns(rows, "", "    ")
@@ -69,7 +74,8 @@ end
 ---@param s table
 ---@param lines string[]
 function show.published(s, lines)
-  lines[1] = ("%s: a published D_dt (%s), z_lens = %g, z_source = %g"):format(s.meta.name, s.meta.form, s.meta.z_lens, s.meta.z_source)
+  lines[1] = ("%s: a published D_dt (%s), z_lens = %g, z_source = %g"):format(s.meta.name, s.meta.form, s.meta.z_lens,
+    s.meta.z_source)
   add_summaries(lines, s, { "D_dt" })
 end
 
@@ -77,13 +83,16 @@ end
 ---@param lines string[]
 function show.joint(s, lines)
   local meta, names, notes = s.meta, {}, {}
-  lines[1] = ("joint posterior of %s, %.0f effective samples"):format(format.count(#meta.lenses, "lens", "lenses"), samples.type:wrap(s):ess())
+  lines[1] = ("joint posterior of %s, %.0f effective samples"):format(format.count(#meta.lenses, "lens", "lenses"),
+    samples.type:wrap(s):ess())
   for _, name in ipairs(columns.JOINT_STORED) do
     if meta.priors[name] then names[#names + 1], notes[name] = name, "prior: " .. priors.describe(meta.priors[name]) end
   end
   add_summaries(lines, s, names, notes)
   for _, assumption in ipairs(meta.assumptions) do lines[#lines + 1] = format.wrap(assumption, "  ") end
-  if #meta.lenses > 1 and #meta.lenses <= MOST_LISTED then lines[#lines + 1] = tostring(samples.type:wrap(s):lenses()) end
+  if #meta.lenses > 1 and #meta.lenses <= MOST_LISTED then
+    lines[#lines + 1] = tostring(samples.type:wrap(s):lenses())
+  end
   add_diagnostics(lines, s)
 end
 

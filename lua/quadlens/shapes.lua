@@ -26,7 +26,8 @@ local ELLIPSE, AXIS_RATIO = { "einstein_radius", "axis_ratio", "angle" }, { defa
 function shapes.ellipse(options)
   options = check.options(options, "ql.shapes.ellipse", ELLIPSE)
   return type_:wrap { {
-    kind = "ellipse", einstein_radius = check.number(options.einstein_radius, "ql.shapes.ellipse: einstein_radius", SIZE),
+    kind = "ellipse", einstein_radius = check.number(options.einstein_radius, "ql.shapes.ellipse: einstein_radius",
+    SIZE),
     axis_ratio = check.number(options.axis_ratio, "ql.shapes.ellipse: axis_ratio", AXIS_RATIO),
     angle = check.number(options.angle, "ql.shapes.ellipse: angle", ANGLE),
   } }
@@ -65,7 +66,9 @@ function shapes.fourier(options)
   options = check.options(options, where, { "constant", "cos", "sin" })
   local terms = { check.number(options.constant, where .. ": constant", { default = 0 }), 0 }
   for offset, name in ipairs { "cos", "sin" } do
-    if not check.is_plain_table(options[name] or {}) then check.fail("%s: %s must be a table such as { [2] = 0.05 }", where, name) end
+    if not check.is_plain_table(options[name] or {}) then
+      check.fail("%s: %s must be a table such as { [2] = 0.05 }", where, name)
+    end
     for order, value in next, options[name] or {} do
       local m = check.integer(order, ("%s: an order in %s"):format(where, name), { min = 1, max = TOP_HARMONIC })
       for k = #terms + 1, 2 * m + 2 do terms[k] = 0 end
@@ -79,7 +82,9 @@ end
 ---@param F fun(degrees: number): number
 ---@return table part
 local function interpolate(F)
-  local function at(degrees) return check.number(F(degrees), ("ql.model: the shape function's value at %g degrees"):format(degrees)) end
+  local function at(degrees)
+    return check.number(F(degrees), ("ql.model: the shape function's value at %g degrees"):format(degrees))
+  end
   local count = 64
   while true do
     local values = core.vector(count)
@@ -91,9 +96,12 @@ local function interpolate(F)
       miss = math.max(miss, math.abs(core.potential(series, math.cos(angle), math.sin(angle)) - at(math.deg(angle))))
     end
     local last, size = count == 2 * TOP_HARMONIC, math.abs(terms[1])
-    if tail <= size * (last and 1e-11 or 1e-14) and miss <= size * (last and 1e-8 or 1e-12) then return { kind = "function", terms = terms } end
+    if tail <= size * (last and 1e-11 or 1e-14) and miss <= size * (last and 1e-8 or 1e-12) then
+      return { kind = "function", terms = terms }
+    end
     if last then
-      check.fail("ql.model: the shape function must be smooth, and repeat every 360 degrees (its argument is in degrees, not radians)")
+      check.fail("ql.model: the shape function must be smooth, and repeat every 360 degrees (its argument is in "
+        .. "degrees, not radians)")
     end
     count = 2 * count
   end
@@ -105,7 +113,8 @@ end
 local function parts_of(value, where)
   if type(value) == "function" then return { interpolate(value) } end
   if not type_:is(value) then
-    check.fail("%s must come from ql.shapes, or be a function of the angle in degrees, got %s", where, check.describe(value))
+    check.fail("%s must come from ql.shapes, or be a function of the angle in degrees, got %s", where,
+      check.describe(value))
   end
   return type_:state(value)
 end
@@ -122,7 +131,8 @@ end
 local function series_of(parts, alpha)
   local sum
   for _, part in ipairs(parts) do
-    local terms = part.terms or part.kind == "ellipse" and core.shape_ellipse(alpha, part.einstein_radius, part.axis_ratio, part.angle % 360)
+    local terms = part.terms or part.kind == "ellipse" and core.shape_ellipse(alpha, part.einstein_radius,
+      part.axis_ratio, part.angle % 360)
       or core.affine(core.shape_boxy(part.beta, part.delta, part.angle % 360), part.scale)
     if sum then
       local longer, shorter = core.affine(#sum > #terms and sum or terms, 1), #sum > #terms and terms or sum
@@ -137,7 +147,8 @@ end
 type_.show = function(parts)
   local texts = {}
   for k, p in ipairs(parts) do
-    texts[k] = p.kind == "ellipse" and ("ellipse (Einstein radius %g, axis ratio %g, angle %g)"):format(p.einstein_radius, p.axis_ratio, p.angle)
+    texts[k] = p.kind == "ellipse"
+      and ("ellipse (Einstein radius %g, axis ratio %g, angle %g)"):format(p.einstein_radius, p.axis_ratio, p.angle)
       or p.kind == "boxy" and ("boxy (beta %g, delta %g, angle %g, scale %g)"):format(p.beta, p.delta, p.angle, p.scale)
       or ("Fourier series (mean %g, up to m = %d)"):format(p.terms[1], #p.terms // 2 - 1)
   end

@@ -33,7 +33,8 @@ local OPTIONS = { "model", "source", "z_lens", "z_source", "cosmology", "kappa_e
 function simulate.read_errors(value, where)
   value = check.options(value, where .. ": errors", { "position", "galaxy", "delay" })
   local position = check.number(value.position, where .. ": errors.position", { default = 0, min = 0 })
-  return { position = position, galaxy = check.number(value.galaxy, where .. ": errors.galaxy", { default = position, min = 0 }),
+  return { position = position, galaxy = check.number(value.galaxy, where .. ": errors.galaxy",
+    { default = position, min = 0 }),
     delay = check.number(value.delay, where .. ": errors.delay", { default = 0, min = 0 }) }
 end
 
@@ -85,11 +86,14 @@ function simulate.simulate(options)
     check.fail("%s: a quad needs four images, and this source has %d (central maxima aside)%s", WHERE, #images,
       #images < 4 and "; move it closer to the galaxy's centre" or "")
   end
-  if options.noise == true and not options.errors then check.fail("%s: noise needs errors, as in errors = { delay = 1 }", WHERE) end
+  if options.noise == true and not options.errors then
+    check.fail("%s: noise needs errors, as in errors = { delay = 1 }", WHERE)
+  end
   local name = check.text(options.name or "mock", WHERE .. ": name")
   local normal = function() return 0 end
   if check.boolean(options.noise, WHERE .. ": noise", true) and options.errors then
-    normal = provenance.generator(provenance.stream(provenance.seed(options.seed, WHERE), lens.identity { name = name, images = images }, "simulate")).normal
+    normal = provenance.generator(provenance.stream(provenance.seed(options.seed, WHERE),
+      lens.identity { name = name, images = images }, "simulate")).normal
   end
   local data = simulate.observe(images, m.centre, distances.tau100 * 100 / universe.H0 * (1 - kappa_ext),
     simulate.read_errors(options.errors, WHERE), normal)

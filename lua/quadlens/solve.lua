@@ -23,13 +23,15 @@ local BYTES_PER_ROW = 32 -- the draws' numbers, and a few columns to look at
 ---@field cuts? ql.Cut|function|table as for samples:select, applied on the way, so that memory holds only survivors
 ---@field histogram? table { column = "h" } and the fields of ql.BinOptions; return that histogram and keep no samples
 ---@field cosmology? ql.Cosmology default flat with Om = 0.3
----@field delays? integer[] which two of the lens's delays to use; default the two longest from the first image to arrive
+---@field delays? integer[] which two of the lens's delays to use; default the two longest from the first image to
+---arrive
 ---@field source_r? number[] the range drawn from, in arcsec; default 0 to the outermost image
 ---@field source_angle? number[] default { 0, 360 }
 ---@field shear? number[] default { 0, 0.3 }
 ---@field shear_angle? number[] default { 0, 180 }
 ---@field blind? string a key that hides H0, h and D_dt; cuts given here still act on the true values
-local OPTIONS = { "n", "seed", "cuts", "histogram", "cosmology", "delays", "source_r", "source_angle", "shear", "shear_angle", "blind" }
+local OPTIONS = { "n", "seed", "cuts", "histogram", "cosmology", "delays", "source_r", "source_angle", "shear",
+  "shear_angle", "blind" }
 
 ---@param state table the lens's
 ---@param chosen any
@@ -37,14 +39,16 @@ local OPTIONS = { "n", "seed", "cuts", "histogram", "cosmology", "delays", "sour
 local function choose_delays(state, chosen)
   local list = {}
   for k, index in ipairs(check.list(chosen or {}, WHERE .. ": delays")) do
-    list[k] = state.delays[check.integer(index, ("%s: delays[%d], a place in the lens's list of delays,"):format(WHERE, k),
+    list[k] = state.delays[check.integer(index,
+      ("%s: delays[%d], a place in the lens's list of delays,"):format(WHERE, k),
       { min = 1, max = #state.delays })]
   end
   if chosen and #list ~= 2 then check.fail("%s: delays must name two of the lens's delays, as in { 1, 3 }", WHERE) end
   table.sort(list, function(a, b) return math.abs(a.days) > math.abs(b.days) end)
   list = delays.independent(chosen and list or delays.from_earliest(state.delays), state.images)
   if #list < 2 then
-    check.fail("%s: the recipe needs two independent delays, and %s has %d%s", WHERE, chosen and "the choice" or state.name, #list,
+    check.fail("%s: the recipe needs two independent delays, and %s has %d%s", WHERE, chosen and "the choice"
+      or state.name, #list,
       chosen and "" or "; ql.infer works with one")
   end
   if list[1].days == 0 then check.fail("%s: the delays of %s are all zero, so they give no h", WHERE, state.name) end
@@ -55,7 +59,8 @@ end
 ---@param options ql.SolveOptions
 ---@return table recipe as the core takes it
 local function build_recipe(meta, options)
-  local recipe = { stream = provenance.stream(meta.seed, lens.identity(meta.lens), "solve"), tau100 = meta.tau100, north = {}, east = {},
+  local recipe = { stream = provenance.stream(meta.seed, lens.identity(meta.lens), "solve"), tau100 = meta.tau100,
+    north = {}, east = {},
     share = {}, days = {}, low = {}, high = {} }
   local outermost, chosen = 0, choose_delays(meta.lens, options.delays)
   meta.delays_used = {}
@@ -71,7 +76,9 @@ local function build_recipe(meta, options)
     local name = columns.RECIPE_SOLVED[k]
     recipe.low[k], recipe.high[k] = check.range(options[name] or { 0, default }, WHERE .. ": " .. name,
       { min = cuts.PERIODS[name] and -720 or 0, max = cuts.PERIODS[name] and 720 or 1e9 })
-    if cuts.PERIODS[name] and recipe.high[k] - recipe.low[k] < default then lens.require_orientation(meta.lens, WHERE .. ": " .. name) end
+    if cuts.PERIODS[name] and recipe.high[k] - recipe.low[k] < default then
+      lens.require_orientation(meta.lens, WHERE .. ": " .. name)
+    end
     meta.ranges[name] = { recipe.low[k], recipe.high[k] }
   end
   return recipe
@@ -84,8 +91,11 @@ end
 local function split_cuts(list, names)
   local early, late = {}, {}
   for _, cut in ipairs(list) do
-    if cut.column and not check.position(names, cut.column) then check.unknown(WHERE .. ": cuts", "column", cut.column, names) end
-    local known = check.position(columns.RECIPE_SOLVED, cut.column) or cut.column == "smallest_F" or cut.column == "lens_residual"
+    if cut.column and not check.position(names, cut.column) then
+      check.unknown(WHERE .. ": cuts", "column", cut.column, names)
+    end
+    local known = check.position(columns.RECIPE_SOLVED, cut.column) or cut.column == "smallest_F"
+      or cut.column == "lens_residual"
     table.insert(known and #late == 0 and #early < MOST_CORE_CUTS and early or late, cut)
   end
   return early, late
@@ -101,8 +111,11 @@ local function binning(request, meta, names, token)
   request = check.options(request, where, { "column", table.unpack(histogram.BIN_OPTIONS) })
   local column = request.column or "h"
   if not check.position(names, column) then check.unknown(where, "column", column, names) end
-  local edges = histogram.edges(request, where, function() check.fail("%s: min and max are needed, since no samples are kept", where) end)
-  local filler = histogram.filler(edges, { column = column, name = meta.name, blinding = blinding.COLUMNS[column] and token })
+  local edges = histogram.edges(request, where, function()
+    check.fail("%s: min and max are needed, since no samples are kept", where)
+  end)
+  local filler = histogram.filler(edges, { column = column, name = meta.name, blinding = blinding.COLUMNS[column]
+    and token })
   return { add = function(s) filler.add(columns.peek(samples.blind(s, token), column)) end, finish = filler.finish }
 end
 
@@ -115,7 +128,8 @@ local function solve(quad, options)
   local state = lens.type:state(quad, WHERE .. ": the first argument")
   options = check.options(options, WHERE, OPTIONS)
   local n = check.integer(options.n, WHERE .. ": n", { default = 1e5, min = 1 })
-  local meta = { kind = "recipe", name = state.name, lens = state, draws = n, seed = provenance.seed(options.seed, WHERE),
+  local meta = { kind = "recipe", name = state.name, lens = state, draws = n,
+    seed = provenance.seed(options.seed, WHERE),
     cosmology = cosmology.from_option(options.cosmology, WHERE) }
   local distances = cosmology.distances(meta.cosmology, state)
   meta.tau100, meta.H0_times_D_dt = distances.tau100, distances.D_dt * meta.cosmology.H0
@@ -124,10 +138,13 @@ local function solve(quad, options)
   local early, late = split_cuts(list, names)
   local bins = options.histogram and binning(options.histogram, meta, names, token)
   local function reserve(rows)
-    resources.require_memory(rows * BYTES_PER_ROW, ("%s: n = %g"):format(WHERE, n), "lower n, or give the option cuts or histogram")
+    resources.require_memory(rows * BYTES_PER_ROW, ("%s: n = %g"):format(WHERE, n),
+      "lower n, or give the option cuts or histogram")
   end
   if #list == 0 and not bins then reserve(n) end
-  if n > MOST_DRAWS then check.fail("%s: n = %g is too much for memory or for patience; the limit is %g", WHERE, n, MOST_DRAWS) end
+  if n > MOST_DRAWS then
+    check.fail("%s: n = %g is too much for memory or for patience; the limit is %g", WHERE, n, MOST_DRAWS)
+  end
   provenance.note("methods", "solve")
 
   local function solutions(draws)
@@ -167,7 +184,8 @@ local function solve(quad, options)
     left, meta.cuts = left - removed[c], meta.cuts or {}
     meta.cuts[c] = { name = cut.name, removed = removed[c], kept = left }
   end
-  return samples.type:wrap(samples.blind(solutions(#survivors == 1 and survivors[1] or core.concatenate(survivors)), token))
+  return samples.type:wrap(samples.blind(solutions(#survivors == 1 and survivors[1] or core.concatenate(survivors)),
+    token))
 end
 
 return solve

@@ -37,9 +37,12 @@ end
 ---@param s table
 ---@return table[] for those who read the header; the metadata is what quadlens reads
 local function keywords(s)
-  local list = { { name = "QLFORMAT", text = FORMAT }, { name = "QLVERS", number = VERSION }, { name = "CREATOR", text = "quadlens " .. core.version } }
+  local list = { { name = "QLFORMAT", text = FORMAT }, { name = "QLVERS", number = VERSION },
+    { name = "CREATOR", text = "quadlens " .. core.version } }
   local function add(name, text)
-    list[#list + 1] = text and { name = name, text = (text:gsub("[\128-\255]+", function(part) return json.quote(part):sub(2, -2) end)) } or nil
+    list[#list + 1] = text and { name = name, text = (text:gsub("[\128-\255]+", function(part)
+      return json.quote(part):sub(2, -2)
+    end)) } or nil
   end
   add("METHOD", s.meta.kind)
   add("LENS", s.meta.name)
@@ -59,7 +62,9 @@ local writers = {}
 ---@param vectors userdata[]
 function writers.fits(path, s, vectors)
   local fields = {}
-  for k, name in ipairs(plain_names(s.names)) do fields[k] = { vectors[k], name = name, unit = columns.unit(s, s.names[k]) or "" } end
+  for k, name in ipairs(plain_names(s.names)) do
+    fields[k] = { vectors[k], name = name, unit = columns.unit(s, s.names[k]) or "" }
+  end
   local _ <close> = notices.progress(WHERE)
   files.write(path, function(file)
     return core.fits_write(file:partial_path(), fields, s.count, keywords(s), json.encode(document(s)))
@@ -76,7 +81,8 @@ local function text_rows(heading, vectors, separator)
     local count, ok, problem = #vectors[1], file:write(heading)
     for first = 1, count, TEXT_BLOCK do
       if not ok then break end
-      ok, problem = file:write(core.format_rows(vectors, count, first, math.min(count, first + TEXT_BLOCK - 1), separator))
+      ok, problem = file:write(core.format_rows(vectors, count, first, math.min(count, first + TEXT_BLOCK - 1),
+        separator))
       progress:update(first, count)
     end
     return ok, problem
@@ -119,8 +125,10 @@ function writers.ecsv(path, s, vectors)
     lines[#lines + 1] = "# - " .. yaml { name = name, datatype = "float64", unit = columns.unit(s, name),
       description = columns.blinding(s, name) and "blinded" }
   end
-  lines[#lines + 1] = "# meta: " .. yaml { format = FORMAT, version = VERSION, blinded = s.meta.blinding ~= nil, quadlens = s.meta }
-  files.write(path, text_rows(table.concat(lines, "\n") .. "\n" .. table.concat(cells, ",") .. "\n", vectors, ","), WHERE)
+  lines[#lines + 1] = "# meta: " .. yaml { format = FORMAT, version = VERSION, blinded = s.meta.blinding ~= nil,
+    quadlens = s.meta }
+  files.write(path, text_rows(table.concat(lines, "\n") .. "\n" .. table.concat(cells, ",") .. "\n", vectors, ","),
+    WHERE)
 end
 
 local TEX_LABELS = { H0 = "H_0", h = "h", D_dt = "D_{\\Delta t}", alpha = "\\alpha", kappa_ext = "\\kappa_{\\rm ext}",
@@ -162,7 +170,9 @@ function Samples:save(path, options)
   local s, vectors = samples.type:state(self), {}
   check.text(path, WHERE .. ": the path", 1000)
   local format = check.options(options, WHERE, { "format" }).format or BY_EXTENSION[files.extension(path)]
-    or check.fail("%s: the name '%s' must end in .fits, .ecsv, .csv or .txt (GetDist), or the option format must say which", WHERE, path)
+    or check.fail(
+    "%s: the name '%s' must end in .fits, .ecsv, .csv or .txt (GetDist), or the option format must say which",
+    WHERE, path)
   check.choice(format, WHERE .. ": format", { "fits", "ecsv", "csv", "getdist" })
   resources.require_memory(8 * s.count * #s.names, WHERE, "select fewer rows first")
   do
@@ -181,13 +191,17 @@ end
 ---@param version integer the newest known
 ---@param where string
 function storage.check_version(found, format, version, where)
-  if type(found) ~= "table" or found.format ~= format then check.fail('%s: expected the field "format": "%s"', where, format) end
+  if type(found) ~= "table" or found.format ~= format then
+    check.fail('%s: expected the field "format": "%s"', where, format)
+  end
   if check.integer(found.version, where .. ": version", { min = 1 }) > version then
-    check.fail("%s has format version %d, from a newer quadlens; this one reads up to version %d", where, found.version, version)
+    check.fail("%s has format version %d, from a newer quadlens; this one reads up to version %d", where,
+      found.version, version)
   end
 end
 
-local NEEDED = { table = function() return {} end, published = function() return { "D_dt" } end, joint = function() return { "H0" } end,
+local NEEDED = { table = function() return {} end, published = function() return { "D_dt" } end,
+  joint = function() return { "H0" } end,
   recipe = function() return columns.RECIPE_SOLVED end, posterior = columns.posterior_stored }
 
 ---Checks what later calls will rely on.
@@ -199,12 +213,16 @@ local function check_loaded(s, where)
   meta.lens = meta.lens and lens.validate(meta.lens, where .. ": lens")
   meta.cosmology = meta.cosmology and cosmology.from_option(meta.cosmology, where)
   if meta.kind == "published" then cosmology.redshifts(meta.z_lens, meta.z_source, where) end
-  for name, prior in pairs(meta.priors or {}) do meta.priors[name] = priors.read(prior, where .. ": the prior of " .. name) end
+  for name, prior in pairs(meta.priors or {}) do
+    meta.priors[name] = priors.read(prior, where .. ": the prior of " .. name)
+  end
   for _, name in ipairs(NEEDED[meta.kind](meta)) do
     if not s.stored[name] then check.fail("%s: the column '%s' is missing", where, name) end
   end
   local weights = s.count > 0 and s.stored.weight and core.moments(s.stored.weight)
-  if weights == nil or weights and weights.min < 0 then check.fail("%s: weights must be finite and not negative", where) end
+  if weights == nil or weights and weights.min < 0 then
+    check.fail("%s: weights must be finite and not negative", where)
+  end
 end
 
 ---Reads a FITS file's columns and description, past the file policy.
@@ -213,7 +231,9 @@ end
 function storage.read_fits(path)
   local start, problem = files.slurp(path, 9)
   if not start then return nil, problem end
-  if start ~= "SIMPLE  =" then return nil, "it is not a FITS file, or it is truncated; only FITS from samples:save loads back" end
+  if start ~= "SIMPLE  =" then
+    return nil, "it is not a FITS file, or it is truncated; only FITS from samples:save loads back"
+  end
   local vectors, text = core.fits_read(assert(core.real_path(path)))
   return vectors, vectors and text or ("it is truncated or damaged, or not from samples:save (%s)"):format(text)
 end

@@ -53,7 +53,9 @@ local LATEX = {
 ---@param where string
 ---@return string
 local function latex_cell(cell, where)
-  if type(cell) == "number" then return ("$%.6g$"):format(check.number(cell, where)):gsub("e%+?(%-?)0*(%d+)", "\\times 10^{%1%2}") end
+  if type(cell) == "number" then
+    return ("$%.6g$"):format(check.number(cell, where)):gsub("e%+?(%-?)0*(%d+)", "\\times 10^{%1%2}")
+  end
   if type(cell) == "string" then
     local text = cell:gsub("%c", " "):gsub("[\\~^<>|`\"'%[%]*&%%$#_{}]", function(c) return LATEX[c] or "\\" .. c end)
     return (text:gsub("%-%f[^-]", "\0"):gsub("%-", "-{}"):gsub("%z", "-")) -- "--" would become a dash

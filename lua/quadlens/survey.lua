@@ -20,7 +20,8 @@ local DISC_RADIUS = 1.6
 ---@field seed? integer default 2002; lens number k is the same for every n
 ---@field cosmology? ql.Cosmology default H0 = 70, flat, Om = 0.3
 ---@field H0? number|ql.Prior drawn anew for each lens, in place of the cosmology's
----@field shapes? "ellipses"|"priors" elliptical power laws (the default), or multipoles drawn from the priors of ql.infer
+---@field shapes? "ellipses"|"priors" elliptical power laws (the default), or multipoles drawn from the priors of
+---ql.infer
 ---@field axis_ratio? number|ql.Prior of the ellipses; default ql.uniform(0.55, 0.95)
 ---@field shear? number the width of each component; default 0.05 for ellipses, and ql.infer's 0.1 for "priors"
 ---@field third_order? number the width of each term, per arcsec; default 0
@@ -32,7 +33,8 @@ local DISC_RADIUS = 1.6
 ---@field z_lens? number|ql.Prior default ql.uniform(0.2, 0.8)
 ---@field z_source? number|ql.Prior default ql.uniform(1.2, 3.5)
 ---@field errors? ql.Errors default 0.003 arcsec and 1 day
-local OPTIONS = { "n", "seed", "cosmology", "H0", "shapes", "axis_ratio", "shear", "third_order", "slope", "slope_error", "kappa_ext",
+local OPTIONS = { "n", "seed", "cosmology", "H0", "shapes", "axis_ratio", "shear", "third_order", "slope",
+  "slope_error", "kappa_ext",
   "mass_sheet", "einstein_radius", "z_lens", "z_source", "errors" }
 
 local DRAWN = {
@@ -55,7 +57,9 @@ local function draw(plan, name, random)
   local limits = DRAWN[name].limits
   for _ = 1, MOST_TRIES do
     local value = core.prior_at_score(plan[name], random.normal())
-    if value > (limits.above or limits.min - 1e-12) and value <= (limits.max or limits.below or math.huge) then return value end
+    if value > (limits.above or limits.min - 1e-12) and value <= (limits.max or limits.below or math.huge) then
+      return value
+    end
   end
   check.fail("%s: the prior of %s hardly ever gives a possible value", WHERE, name)
 end
@@ -67,7 +71,9 @@ local function positive(density)
   for m = 2, 8 do swing = swing + math.sqrt(density[m][1] ^ 2 + density[m][2] ^ 2) end
   for step = 1, swing < 1 and 0 or 360 do
     local kappa = 1
-    for m = 2, 8 do kappa = kappa + density[m][1] * math.cos(math.rad(m * step)) + density[m][2] * math.sin(math.rad(m * step)) end
+    for m = 2, 8 do
+      kappa = kappa + density[m][1] * math.cos(math.rad(m * step)) + density[m][2] * math.sin(math.rad(m * step))
+    end
     if kappa <= 0 then return false end
   end
   return true
@@ -79,13 +85,17 @@ end
 ---@return ql.Shape? nothing if its density is negative somewhere
 local function draw_shape(plan, truth, random)
   if plan.shapes == "ellipses" then
-    return shapes.ellipse { einstein_radius = truth.einstein_radius, axis_ratio = truth.axis_ratio, angle = 180 * random.uniform() }
+    return shapes.ellipse { einstein_radius = truth.einstein_radius, axis_ratio = truth.axis_ratio,
+      angle = 180 * random.uniform() }
   end
   local alpha, density = 3 - truth.slope, {}
   local series = { constant = truth.einstein_radius ^ (2 - alpha) / alpha, cos = {}, sin = {} }
   local anchor_width, rest_width = assumptions.split_quadrupole(assumptions.MULTIPOLES.tied[2])
-  local anchor, rest = { anchor_width * random.normal(), anchor_width * random.normal() }, { rest_width * random.normal(), rest_width * random.normal() }
-  local function times(a, b, factor) return { factor * (a[1] * b[1] - a[2] * b[2]), factor * (a[1] * b[2] + a[2] * b[1]) } end
+  local anchor = { anchor_width * random.normal(), anchor_width * random.normal() }
+  local rest = { rest_width * random.normal(), rest_width * random.normal() }
+  local function times(a, b, factor)
+    return { factor * (a[1] * b[1] - a[2] * b[2]), factor * (a[1] * b[2] + a[2] * b[1]) }
+  end
   local power = { 1, 0 } -- of the anchor, with the ellipse's coefficient, as in docs/inference.md
   for m = 2, 8 do
     local width, gain = m > 2 and assumptions.MULTIPOLES.tied[m] or 0, series.constant * alpha ^ 2 / (alpha ^ 2 - m * m)
@@ -143,7 +153,9 @@ end
 ---@return ql.Lens
 local function draw_lens(plan, index)
   local random, truth = provenance.generator(provenance.stream(plan.seed, tostring(index), "survey")), {}
-  for _, name in ipairs { "H0", "slope", "kappa_ext", "mass_sheet", "einstein_radius", "axis_ratio" } do truth[name] = draw(plan, name, random) end
+  for _, name in ipairs { "H0", "slope", "kappa_ext", "mass_sheet", "einstein_radius", "axis_ratio" } do
+    truth[name] = draw(plan, name, random)
+  end
   local redshifts = {}
   for _ = 1, MOST_TRIES do
     redshifts = { z_lens = draw(plan, "z_lens", random), z_source = draw(plan, "z_source", random) }
@@ -152,12 +164,16 @@ local function draw_lens(plan, index)
   cosmology.redshifts(redshifts.z_lens, redshifts.z_source, WHERE)
   local distances = cosmology.distances(plan.cosmology, redshifts)
   local days_per_fermat = distances.tau100 * 100 / truth.H0 * (1 - truth.kappa_ext) * truth.mass_sheet
-  local data = simulate.observe(draw_quad(plan, truth, random), { east = 0, north = 0 }, days_per_fermat, plan.errors, random.normal)
-  truth.D_dt, truth.axis_ratio = distances.D_dt * plan.cosmology.H0 / truth.H0, plan.shapes == "ellipses" and truth.axis_ratio or nil
-  data.name, data.z_lens, data.z_source, data.truth = ("mock %d.%d"):format(plan.seed, index), redshifts.z_lens, redshifts.z_source, truth
+  local data = simulate.observe(draw_quad(plan, truth, random), { east = 0, north = 0 }, days_per_fermat, plan.errors,
+    random.normal)
+  truth.D_dt = distances.D_dt * plan.cosmology.H0 / truth.H0
+  truth.axis_ratio = plan.shapes == "ellipses" and truth.axis_ratio or nil
+  data.name, data.z_lens = ("mock %d.%d"):format(plan.seed, index), redshifts.z_lens
+  data.z_source, data.truth = redshifts.z_source, truth
   data.kappa_ext = plan.kappa_ext.data
   data.slope = plan.slope_error
-    and priors.normal_data(math.max(1.06, math.min(2.94, truth.slope + plan.slope_error * random.normal())), plan.slope_error)
+    and priors.normal_data(math.max(1.06, math.min(2.94, truth.slope + plan.slope_error * random.normal())),
+    plan.slope_error)
   return lens.type:wrap(lens.validate(data, WHERE))
 end
 
@@ -171,12 +187,15 @@ local function survey(options)
     seed = provenance.seed(options.seed, WHERE), cosmology = cosmology.from_option(options.cosmology, WHERE),
     shapes = check.choice(options.shapes, WHERE .. ": shapes", { "ellipses", "priors" }),
     third_order = check.number(options.third_order, WHERE .. ": third_order", { default = 0, min = 0 }),
-    slope_error = options.slope_error and check.number(options.slope_error, WHERE .. ": slope_error", { min = 0, max = 1 }),
+    slope_error = options.slope_error and check.number(options.slope_error, WHERE .. ": slope_error",
+    { min = 0, max = 1 }),
     errors = simulate.read_errors(options.errors or { position = 0.003, delay = 1 }, WHERE),
   }
-  plan.shear = check.number(options.shear, WHERE .. ": shear", { default = plan.shapes == "priors" and assumptions.SHEAR or 0.05, min = 0, max = 0.5 })
+  plan.shear = check.number(options.shear, WHERE .. ": shear",
+    { default = plan.shapes == "priors" and assumptions.SHEAR or 0.05, min = 0, max = 0.5 })
   for name, quantity in pairs(DRAWN) do
-    local data = priors.read(options[name], WHERE .. ": " .. name, quantity.limits) or quantity.default or priors.normal_data(plan.cosmology.H0, 0)
+    local data = priors.read(options[name], WHERE .. ": " .. name, quantity.limits) or quantity.default
+      or priors.normal_data(plan.cosmology.H0, 0)
     plan[name] = { data = data, prior = priors.for_core(data) }
   end
   local progress <close> = notices.progress(WHERE)

@@ -42,7 +42,9 @@ end
 ---Undoes such changes, then makes those of another rank.
 ---@param changes table[]
 function transfer.adopt(changes)
-  for _, change in ipairs(transfer.changes()) do rawset(change[1], change[2], original_contents[change[1]][change[2]]) end
+  for _, change in ipairs(transfer.changes()) do
+    rawset(change[1], change[2], original_contents[change[1]][change[2]])
+  end
   for _, change in ipairs(changes) do rawset(change[1], change[2], change[3]) end
 end
 
@@ -110,7 +112,8 @@ end
 
 ---Stands in for what could not be sent.
 local function unusable()
-  core.fail("an open file, a coroutine or an iterator from outside ql.map cannot be used on another rank; return the values instead")
+  core.fail("an open file, a coroutine or an iterator from outside ql.map cannot be used on another rank; return the "
+    .. "values instead")
 end
 local STAND_IN = { __index = unusable, __call = unusable }
 

@@ -53,9 +53,9 @@ int ql_finish(lua_State *L, ql_status status, int results);
 void ql_push_user_position(lua_State *L);
 int ql_raise_interrupt(lua_State *L);
 
-extern const luaL_Reg ql_bind_vector[], ql_bind_statistics[], ql_bind_cosmology[], ql_bind_recipe[], ql_bind_model[],
-    ql_bind_posterior[], ql_bind_population[], ql_bind_random[], ql_bind_files[], ql_bind_fits[], ql_bind_text[],
-    ql_bind_process[], ql_bind_progress[], ql_bind_capture[], ql_bind_ranks[];
+extern const luaL_Reg ql_bind_vector[], ql_bind_statistics[], ql_bind_cosmology[], ql_bind_recipe[],
+    ql_bind_model[], ql_bind_posterior[], ql_bind_population[], ql_bind_random[], ql_bind_files[], ql_bind_fits[],
+    ql_bind_text[], ql_bind_process[], ql_bind_progress[], ql_bind_capture[], ql_bind_ranks[];
 
 void ql_register_vector(lua_State *L);
 int ql_open_core(lua_State *L);

@@ -3,8 +3,9 @@
 #include "bind/bind.h"
 
 ql_cosmology ql_check_cosmology(lua_State *L, int index) {
-    return (ql_cosmology){ql_number_field(L, index, "H0"), ql_number_field(L, index, "Om"), ql_number_field(L, index, "Ode"),
-                          ql_number_field(L, index, "w0"), ql_number_field(L, index, "wa")};
+    return (ql_cosmology){ql_number_field(L, index, "H0"), ql_number_field(L, index, "Om"),
+                          ql_number_field(L, index, "Ode"), ql_number_field(L, index, "w0"),
+                          ql_number_field(L, index, "wa")};
 }
 
 static int distances(lua_State *L) {

@@ -33,7 +33,10 @@ static int file_kind(lua_State *L) {
     struct stat about;
     if (fstatat(AT_FDCWD, luaL_checkstring(L, 1), &about, lua_toboolean(L, 2) ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
         return report(L, errno);
-    lua_pushstring(L, S_ISREG(about.st_mode) ? "file" : S_ISDIR(about.st_mode) ? "folder" : S_ISLNK(about.st_mode) ? "link" : "other");
+    lua_pushstring(L, S_ISREG(about.st_mode)   ? "file"
+                      : S_ISDIR(about.st_mode) ? "folder"
+                      : S_ISLNK(about.st_mode) ? "link"
+                                               : "other");
     lua_pushinteger(L, about.st_size);
     return 2;
 }

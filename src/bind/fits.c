@@ -21,10 +21,13 @@ static const char *text_field(lua_State *L, const char *name) {
 
 /* fits_write(path, list of { vector, name =, unit = }, rows, list of { name =, text = or number = }, metadata). */
 static int write_fits(lua_State *L) {
-    ql_fits_table table = {.column_count = (int)lua_rawlen(L, 2), .rows = ql_check_count(L, 3), .keyword_count = (int)lua_rawlen(L, 4)};
+    ql_fits_table table = {.column_count = (int)lua_rawlen(L, 2),
+                           .rows = ql_check_count(L, 3),
+                           .keyword_count = (int)lua_rawlen(L, 4)};
     table.metadata = luaL_checklstring(L, 5, &table.metadata_size);
     luaL_argcheck(L, table.column_count <= QL_FITS_MAX_COLUMNS, 2, "too many columns");
-    luaL_argcheck(L, (size_t)table.keyword_count <= sizeof table.keywords / sizeof *table.keywords, 4, "too many keywords");
+    luaL_argcheck(L, (size_t)table.keyword_count <= sizeof table.keywords / sizeof *table.keywords, 4,
+                  "too many keywords");
     for (int c = 0; c < table.column_count; c++) {
         lua_geti(L, 2, c + 1);
         table.columns[c] = ql_vector_item(L, lua_gettop(L), 1, table.rows);

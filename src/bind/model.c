@@ -10,13 +10,15 @@ static int push_terms(lua_State *L, const double *terms, int top) {
 
 static int ellipse(lua_State *L) {
     double terms[QL_SHAPE_SIZE];
-    int top = ql_shape_ellipse(luaL_checknumber(L, 1), luaL_checknumber(L, 2), luaL_checknumber(L, 3), luaL_checknumber(L, 4), terms);
+    int top = ql_shape_ellipse(luaL_checknumber(L, 1), luaL_checknumber(L, 2), luaL_checknumber(L, 3),
+                               luaL_checknumber(L, 4), terms);
     return push_terms(L, terms, top);
 }
 
 static int boxy(lua_State *L) {
     double terms[QL_SHAPE_SIZE];
-    return push_terms(L, terms, ql_shape_boxy(luaL_checknumber(L, 1), luaL_checknumber(L, 2), luaL_checknumber(L, 3), terms));
+    return push_terms(L, terms,
+                      ql_shape_boxy(luaL_checknumber(L, 1), luaL_checknumber(L, 2), luaL_checknumber(L, 3), terms));
 }
 
 static int interpolate(lua_State *L) {
@@ -94,5 +96,10 @@ static int potential(lua_State *L) {
     return 5;
 }
 
-const luaL_Reg ql_bind_model[] = {{"shape_ellipse", ellipse}, {"shape_boxy", boxy},     {"shape_interpolate", interpolate},
-                                  {"images", images}, {"sincos", sine_and_cosine},         {"potential", potential}, {NULL, NULL}};
+const luaL_Reg ql_bind_model[] = {{"shape_ellipse", ellipse},
+                                  {"shape_boxy", boxy},
+                                  {"shape_interpolate", interpolate},
+                                  {"images", images},
+                                  {"sincos", sine_and_cosine},
+                                  {"potential", potential},
+                                  {NULL, NULL}};

@@ -91,7 +91,8 @@ static int create(lua_State *L) {
         ql_likelihood likelihood;
         lua_rawgeti(L, 2, (lua_Integer)k + 1);
         memcpy(&likelihood, ql_vector_item(L, lua_gettop(L), 1, LIKELIHOOD_SIZE), sizeof likelihood);
-        ql_population_set_lens(&j->population, k, &likelihood, ql_number_field(L, -1, "z_lens"), ql_number_field(L, -1, "z_source"));
+        ql_population_set_lens(&j->population, k, &likelihood, ql_number_field(L, -1, "z_lens"),
+                               ql_number_field(L, -1, "z_source"));
         lua_pop(L, 1);
     }
     return ql_finish(L, ql_population_prepare(&j->population), 1);
@@ -149,6 +150,7 @@ static int check(lua_State *L) {
     return ql_finish(L, status, 1);
 }
 
-const luaL_Reg ql_bind_population[] = {{"likelihood_fit", fit},     {"likelihood_support", support}, {"population", create}, {"population_grid", grid},
-                                       {"chains_warm_up", warm_up}, {"chains_run", run},    {"chains_diagnose", diagnose},
-                                       {"population_check", check}, {NULL, NULL}};
+const luaL_Reg ql_bind_population[] = {
+    {"likelihood_fit", fit},       {"likelihood_support", support}, {"population", create},
+    {"population_grid", grid},     {"chains_warm_up", warm_up},     {"chains_run", run},
+    {"chains_diagnose", diagnose}, {"population_check", check},     {NULL, NULL}};

@@ -71,8 +71,10 @@ static int draw(lua_State *L) {
 
 /* posterior_derive({ neighbours =, tau100 = }, stored columns, count, column, image). */
 static int derive(lua_State *L) {
-    static const char *const names[] = {"source_r", "source_angle", "shear", "shear_angle", "axis_ratio", "ellipticity_angle",
-        "smallest_F", "lens_residual", "F", "f1", "eta", "psi", "delay", "magnification", NULL};
+    static const char *const names[] = {
+        "source_r",   "source_angle",  "shear", "shear_angle", "axis_ratio", "ellipticity_angle",
+        "smallest_F", "lens_residual", "F",     "f1",          "eta",        "psi",
+        "delay",      "magnification", NULL};
     ql_posterior_table table = {.count = ql_check_count(L, 3), .tau100 = ql_number_field(L, 1, "tau100")};
     ql_derived_column column = (ql_derived_column)luaL_checkoption(L, 4, NULL, names);
     int image = (int)((luaL_optinteger(L, 5, 1) - 1) & 3);
@@ -82,4 +84,5 @@ static int derive(lua_State *L) {
     return ql_finish(L, ql_posterior_derive(&table, column, image, ql_push_vector(L, table.count)->value), 1);
 }
 
-const luaL_Reg ql_bind_posterior[] = {{"posterior_prepare", prepare}, {"posterior_draw", draw}, {"posterior_derive", derive}, {NULL, NULL}};
+const luaL_Reg ql_bind_posterior[] = {
+    {"posterior_prepare", prepare}, {"posterior_draw", draw}, {"posterior_derive", derive}, {NULL, NULL}};

@@ -110,7 +110,10 @@ static int gnuplot(lua_State *L) {
     return 3;
 }
 
-const luaL_Reg ql_bind_process[] = {{"wall_clock", wall_clock},   {"pause", pause_for},
-                                    {"memory_size", memory_size}, {"is_terminal", is_terminal},
+const luaL_Reg ql_bind_process[] = {{"wall_clock", wall_clock},
+                                    {"pause", pause_for},
+                                    {"memory_size", memory_size},
+                                    {"is_terminal", is_terminal},
                                     {"threads", threads},
-                                    {"gnuplot", gnuplot},         {NULL, NULL}};
+                                    {"gnuplot", gnuplot},
+                                    {NULL, NULL}};

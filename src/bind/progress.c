@@ -28,8 +28,8 @@ static void *draw(void *unused) {
         pthread_mutex_lock(&lock);
         if (progress.label[0] && ++progress.ticks > progress.quiet_until) {
             char line[160];
-            (void)snprintf(line, sizeof line, CLEAR_LINE "%s: %.0f%% (%d s)", progress.label, ql_clamp(100 * progress.share, 0, 99),
-                           progress.ticks / TICKS_A_SECOND);
+            (void)snprintf(line, sizeof line, CLEAR_LINE "%s: %.0f%% (%d s)", progress.label,
+                           ql_clamp(100 * progress.share, 0, 99), progress.ticks / TICKS_A_SECOND);
             put(line);
             progress.showing = true;
         }
@@ -81,4 +81,5 @@ static int set_share(lua_State *L) {
     return 0;
 }
 
-const luaL_Reg ql_bind_progress[] = {{"progress_label", set_label}, {"progress_share", set_share}, {"progress_clear", clear}, {NULL, NULL}};
+const luaL_Reg ql_bind_progress[] = {
+    {"progress_label", set_label}, {"progress_share", set_share}, {"progress_clear", clear}, {NULL, NULL}};

@@ -20,4 +20,5 @@ static int prior_at_score(lua_State *L) {
     return 1;
 }
 
-const luaL_Reg ql_bind_random[] = {{"uniform", uniform}, {"normal", normal}, {"prior_at_score", prior_at_score}, {NULL, NULL}};
+const luaL_Reg ql_bind_random[] = {
+    {"uniform", uniform}, {"normal", normal}, {"prior_at_score", prior_at_score}, {NULL, NULL}};

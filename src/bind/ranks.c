@@ -74,7 +74,8 @@ static int abort_job(lua_State *L) {
     return MPI_Abort(MPI_COMM_WORLD, 1);
 }
 
-const luaL_Reg ql_bind_ranks[] = {{"ranks", ranks}, {"send", send_message}, {"receive", receive_message}, {"abort_job", abort_job}, {NULL, NULL}};
+const luaL_Reg ql_bind_ranks[] = {
+    {"ranks", ranks}, {"send", send_message}, {"receive", receive_message}, {"abort_job", abort_job}, {NULL, NULL}};
 #else
 /* Every copy would run the whole script, so all but the first step aside. */
 void ql_ranks_start(void) {

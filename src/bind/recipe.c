@@ -2,8 +2,9 @@
 
 #include "bind/bind.h"
 
-static const char *const column_names[] = {"source_r", "source_angle", "shear", "shear_angle", "alpha", "h", "smallest_F",
-                                           "lens_residual", "F", "f1", "eta", "psi", NULL};
+static const char *const column_names[] = {"source_r",   "source_angle",  "shear", "shear_angle", "alpha", "h",
+                                           "smallest_F", "lens_residual", "F",     "f1",          "eta",   "psi",
+                                           NULL};
 
 static ql_recipe check_recipe(lua_State *L) {
     ql_recipe recipe = {.stream = ql_stream_field(L, 1), .tau100 = ql_number_field(L, 1, "tau100")};
@@ -34,8 +35,8 @@ static int scan(lua_State *L) {
         cuts[c].column = (ql_recipe_column)luaL_checkoption(L, -1, NULL, column_names);
         lua_pop(L, 2);
     }
-    ql_status status =
-        ql_recipe_scan(&recipe, cuts, (int)cut_count, (double)ql_check_count(L, 3), count, scratch->value, &kept, removed);
+    ql_status status = ql_recipe_scan(&recipe, cuts, (int)cut_count, (double)ql_check_count(L, 3), count,
+                                      scratch->value, &kept, removed);
     ql_copy_values(ql_push_vector(L, kept)->value, scratch->value, kept);
     lua_createtable(L, (int)cut_count, 0);
     for (size_t c = 0; c < cut_count; c++) {

@@ -89,7 +89,8 @@ static int cholesky(lua_State *L) {
 
 const luaL_Reg ql_bind_statistics[] = {{"moments", moments},
                                        {"quantile", quantile},
-                                       {"cdf", cdf}, {"unwrap", unwrap},
+                                       {"cdf", cdf},
+                                       {"unwrap", unwrap},
                                        {"histogram_add", histogram_add},
                                        {"histogram_product", histogram_product},
                                        {"chi2_tail", chi2_tail},

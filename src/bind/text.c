@@ -17,7 +17,8 @@ static int sha256(lua_State *L) {
     return 1;
 }
 
-/* to_utf8(bytes, encoding): the text; or nil and the offset of the first bad byte, or just nil for an unknown name. */
+/* to_utf8(bytes, encoding): the text; or nil and the offset of the first bad byte, or just nil for an unknown name.
+ */
 static int to_utf8(lua_State *L) {
     size_t size;
     char *from = (char *)luaL_checklstring(L, 1, &size);
@@ -61,4 +62,5 @@ static int format_rows(lua_State *L) {
     return 1;
 }
 
-const luaL_Reg ql_bind_text[] = {{"sha256", sha256}, {"to_utf8", to_utf8}, {"format_rows", format_rows}, {NULL, NULL}};
+const luaL_Reg ql_bind_text[] = {
+    {"sha256", sha256}, {"to_utf8", to_utf8}, {"format_rows", format_rows}, {NULL, NULL}};

@@ -147,7 +147,8 @@ static int gather(lua_State *L) {
 /* affine(vector, scale, offset). */
 static int affine(lua_State *L) {
     const ql_vector *from = ql_check_vector(L, 1);
-    double scale = luaL_checknumber(L, 2), offset = luaL_optnumber(L, 3, 0), *to = ql_push_vector(L, from->count)->value;
+    double scale = luaL_checknumber(L, 2), offset = luaL_optnumber(L, 3, 0),
+           *to = ql_push_vector(L, from->count)->value;
     for (size_t i = 0; i < from->count; i++) {
         poll(L, i);
         to[i] = scale * from->value[i] + offset;
@@ -204,9 +205,8 @@ void ql_register_vector(lua_State *L) {
     lua_pop(L, 1);
 }
 
-const luaL_Reg ql_bind_vector[] = {{"vector", create},       {"is_vector", is_vector},
-                                   {"to_list", to_list},     {"to_bytes", to_bytes},
-                                   {"from_bytes", from_bytes}, {"concatenate", concatenate},
-                                   {"gather", gather}, {"sorted_rows", sorted_rows},       {"affine", affine},
-                                   {"reciprocal", reciprocal}, {"rows_in_range", rows_in_range},
-                                   {NULL, NULL}};
+const luaL_Reg ql_bind_vector[] = {
+    {"vector", create},         {"is_vector", is_vector},         {"to_list", to_list},
+    {"to_bytes", to_bytes},     {"from_bytes", from_bytes},       {"concatenate", concatenate},
+    {"gather", gather},         {"sorted_rows", sorted_rows},     {"affine", affine},
+    {"reciprocal", reciprocal}, {"rows_in_range", rows_in_range}, {NULL, NULL}};

@@ -22,8 +22,9 @@ static void evaluate(const ql_chains *chains, const ql_population *population, q
         p[QL_P_H0] = ql_exp(w->at[0] + typical);
         prior = p[QL_P_H0] * ql_prior_density(&population->prior[QL_P_H0], p[QL_P_H0]);
     }
-    w->log_density += prior > 1e-300 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood, population, p, work, work + population->count)
-                                : -HUGE_VAL;
+    w->log_density += prior > 1e-300 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood, population, p, work,
+                                                                   work + population->count)
+                                     : -HUGE_VAL;
 }
 
 /* Of the independent proposal, a multivariate t. */
@@ -39,8 +40,8 @@ static double log_proposal(const ql_chains *chains, const double *at) {
     return -(TAIL_DEGREES + chains->size) / 2. * ql_log(1 + radius2 / TAIL_DEGREES);
 }
 
-static void step(const ql_chains *chains, const ql_population *population, const ql_stream *stream, bool independent,
-                 ql_walker *w, double *work) {
+static void step(const ql_chains *chains, const ql_population *population, const ql_stream *stream,
+                 bool independent, ql_walker *w, double *work) {
     double scale = chains->step, z[QL_PARAMETERS];
     if (independent) {
         double product = 1; /* -2 ln of a product of n uniforms is chi-squared with 2n degrees of freedom */
@@ -66,7 +67,8 @@ static void step(const ql_chains *chains, const ql_population *population, const
 }
 
 /* Records the chains' own coordinates instead of the parameters if `raw`. */
-static ql_status advance(ql_chains *chains, const ql_population *population, size_t steps, bool raw, double *const *out) {
+static ql_status advance(ql_chains *chains, const ql_population *population, size_t steps, bool raw,
+                         double *const *out) {
     double *work = malloc(population->count * 2 * QL_CHAINS * sizeof *work);
     if (!work)
         return QL_NO_MEMORY;
@@ -104,7 +106,8 @@ static void tune(ql_chains *chains, double *const *trace, size_t rows) {
             chains->mean[k] += trace[k][i] / (double)rows;
         for (int j = 0; j <= k; j++) {
             for (size_t i = 0; i < rows; i++)
-                covariance[k][j] += (trace[k][i] - chains->mean[k]) * (trace[j][i] - chains->mean[j]) / (double)rows;
+                covariance[k][j] +=
+                    (trace[k][i] - chains->mean[k]) * (trace[j][i] - chains->mean[j]) / (double)rows;
             /* A little of the old shape keeps the matrix regular when few steps were taken. */
             for (int c = 0; c <= j; c++)
                 covariance[k][j] += 0.02 * chains->factor[k][c] * chains->factor[j][c];
@@ -135,7 +138,8 @@ static ql_status scatter_walkers(ql_chains *chains, const ql_population *populat
         w->log_density = -HUGE_VAL;
         for (int attempt = 0; attempt < 200 && !isfinite(w->log_density); attempt++) {
             for (int k = 0; k < chains->size; k++)
-                w->at[k] = chains->mean[k] + chains->factor[k][k] * ql_random_normal(&population->stream, drawn++) / (1 + attempt / 10.);
+                w->at[k] = chains->mean[k] + chains->factor[k][k] * ql_random_normal(&population->stream, drawn++) /
+                                                 (1 + attempt / 10.);
             evaluate(chains, population, w, work);
         }
         if (!isfinite(w->log_density))
@@ -190,7 +194,8 @@ void ql_chains_diagnose(const double *column, size_t steps, double *r_hat, doubl
         for (size_t l = lag; l <= lag + 1; l++)
             for (size_t h = 0; h < HALVES; h++)
                 for (size_t s = l; s < length; s++)
-                    pair -= ql_square(half[h][s * QL_CHAINS] - half[h][(s - l) * QL_CHAINS]) / (2 * variance * HALVES * (n - (double)l));
+                    pair -= ql_square(half[h][s * QL_CHAINS] - half[h][(s - l) * QL_CHAINS]) /
+                            (2 * variance * HALVES * (n - (double)l));
         if (!(pair > 0))
             break;
         time += 2 * pair;

@@ -26,7 +26,8 @@ ql_status ql_chains_warm_up(ql_chains *chains, const ql_population *population);
 /* Advances each chain by `steps`. Row s QL_CHAINS + c of out[k] is parameter k at step s of chain c. */
 ql_status ql_chains_run(ql_chains *chains, const ql_population *population, size_t steps, double *const *out);
 
-/* Split R-hat and effective size of one such column (Gelman et al., Bayesian Data Analysis, 3rd edition, 11.4-5). */
+/* Split R-hat and effective size of one such column (Gelman et al., Bayesian Data Analysis, 3rd edition, 11.4-5).
+ */
 void ql_chains_diagnose(const double *column, size_t steps, double *r_hat, double *ess);
 
 #endif

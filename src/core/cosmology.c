@@ -26,7 +26,9 @@ double ql_cosmology_transverse(const ql_cosmology *c, double radial) {
     return radial * sum;
 }
 
-static double integrand(double log_one_plus_z, void *cosmology) { return ql_cosmology_path(cosmology, log_one_plus_z); }
+static double integrand(double log_one_plus_z, void *cosmology) {
+    return ql_cosmology_path(cosmology, log_one_plus_z);
+}
 
 static ql_status radial_distance(ql_cosmology cosmology, double z_from, double z_to, double *distance) {
     enum { INTERVALS = 200 };

@@ -21,7 +21,8 @@ ql_instruction_set ql_best_instruction_set(void);
     type name##_avx2(__VA_ARGS__);                                                                                 \
     type name##_avx512(__VA_ARGS__)
 #define QL_DISPATCH(name, ...)                                                                                     \
-    ((__typeof__(name##_baseline) *[]){name##_baseline, name##_avx2, name##_avx512}[ql_best_instruction_set()](__VA_ARGS__))
+    ((__typeof__(name##_baseline) *[]){name##_baseline, name##_avx2,                                               \
+                                       name##_avx512}[ql_best_instruction_set()](__VA_ARGS__))
 #else
 #define QL_DECLARE_KERNEL(type, name, ...) type name##_baseline(__VA_ARGS__)
 #define QL_DISPATCH(name, ...) name##_baseline(__VA_ARGS__)

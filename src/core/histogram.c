@@ -22,8 +22,9 @@ ql_status ql_histogram_add(const double *edges, size_t bins, const ql_weighted *
             return QL_CANCELLED;
         if (isnan(x))
             return QL_NOT_FINITE;
-        totals[x < edges[0] ? 0 : x > edges[bins] ? bins + 1 : 1 + find_bin(edges, bins, x)] +=
-            ql_weight_at(samples, i);
+        totals[x < edges[0]      ? 0
+               : x > edges[bins] ? bins + 1
+                                 : 1 + find_bin(edges, bins, x)] += ql_weight_at(samples, i);
     }
     return QL_OK;
 }

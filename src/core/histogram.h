@@ -4,7 +4,8 @@
 
 #include "core/statistics.h"
 
-/* `totals` has bins + 2 entries: underflow, the bins, overflow. Bins are [low, high); the last holds its top edge. */
+/* `totals` has bins + 2 entries: underflow, the bins, overflow. Bins are [low, high); the last holds its top edge.
+ */
 ql_status ql_histogram_add(const double *edges, size_t bins, const ql_weighted *samples, double *totals);
 
 /* Multiplies a running product, kept as logarithms so that it cannot underflow, by one histogram. */

@@ -1,6 +1,6 @@
-/* Images of a power law with shear. The radial lens equation holds on closed curves, and the images are the roots of
- * the tangential equation along them. Unlike the equation left by eliminating r^(alpha-1), this has no poles, and a
- * source on an axis of symmetry is no special case. */
+/* Images of a power law with shear. The radial lens equation holds on closed curves, and the images are the roots
+ * of the tangential equation along them. Unlike the equation left by eliminating r^(alpha-1), this has no poles,
+ * and a source on an axis of symmetry is no special case. */
 #include <stdlib.h>
 
 #include "core/images.h"
@@ -83,7 +83,8 @@ static bool reaches_everywhere(const ql_lensing *lensing) {
     for (ptrdiff_t m = model->shape.step; m <= model->shape.top; m += model->shape.step)
         least -= sqrt(ql_square(model->shape.terms[2 * m]) + ql_square(model->shape.terms[2 * m + 1]));
     double B = model->alpha * least, a = 1 + sqrt(ql_square(model->shear_cos) + ql_square(model->shear_sin));
-    return B > 0 && ql_square((1 - p) * B * ql_pow(p * B / a, p / (1 - p))) > 1.01 * (ql_square(lensing->source_x) + ql_square(lensing->source_y));
+    return B > 0 && ql_square((1 - p) * B * ql_pow(p * B / a, p / (1 - p))) >
+                        1.01 * (ql_square(lensing->source_x) + ql_square(lensing->source_y));
 }
 
 static int ascending(const void *a, const void *b) {
@@ -102,7 +103,9 @@ ql_status ql_images_by_angle(const ql_lensing *lensing, ql_images *out) {
         return add_images_on(&c, cells, out);
     }
     double turns[QL_MAX_ROOTS + 1];
-    ql_status status = reaches_everywhere(lensing) ? QL_OK : ql_roots_find(&(ql_periodic){reach, &c, cells, 0}, turns, &turn_count);
+    ql_status status = reaches_everywhere(lensing)
+                           ? QL_OK
+                           : ql_roots_find(&(ql_periodic){reach, &c, cells, 0}, turns, &turn_count);
     if (status != QL_OK)
         return status;
     if (turn_count == 0) {

@@ -39,7 +39,8 @@ static void add_image(search *s, double x, double y) {
 static double jump_within(const ql_model *model, const probe *centre, double half) {
     double jump = 0, size = 2 * half * sqrt(centre->x * centre->x + centre->y * centre->y);
     for (int n = 0; n < model->neighbour_count; n++)
-        if (ql_square(model->neighbours[n].x - centre->x) + ql_square(model->neighbours[n].y - centre->y) < size * size)
+        if (ql_square(model->neighbours[n].x - centre->x) + ql_square(model->neighbours[n].y - centre->y) <
+            size * size)
             jump += 2 * model->neighbours[n].einstein_radius;
     return jump;
 }

@@ -52,7 +52,8 @@ static ql_status standardise(const ql_lens_samples *samples, fit *f) {
     f->y_scale = sqrt(fmax(vv - f->gain * vt, 1e-16));
     total = 0;
     for (size_t i = 0; i < samples->count; i++) {
-        double y = (data->y[i] - f->gain * data->tau[i]) / f->y_scale, tau = f->t_scale > 0 ? data->tau[i] / f->t_scale : 0;
+        double y = (data->y[i] - f->gain * data->tau[i]) / f->y_scale,
+               tau = f->t_scale > 0 ? data->tau[i] / f->t_scale : 0;
         bool covered = fabs(y) < Y_REACH && fabs(tau) < TAU_REACH;
         data->y[i] = covered ? y : 0;
         data->tau[i] = covered ? tau : 0;
@@ -75,7 +76,8 @@ static void lay_grid(const ql_lens_samples *samples, const ql_likelihood *range,
     int rows = f->t_scale > 0 ? TAU_NODES : 1, nodes = f->t_scale > 0 ? Y_NODES : FINE_Y_NODES;
     for (int row = 0; row < rows; row++) {
         double tau = tau_low + (row + 0.5) / rows * (tau_high - tau_low), s = tau * f->t_scale;
-        double slope_weight = ql_exp(s) * (assumed ? ql_prior_density(&samples->slope_prior, 1 + ql_exp(f->t_centre + s)) : 1);
+        double slope_weight =
+            ql_exp(s) * (assumed ? ql_prior_density(&samples->slope_prior, 1 + ql_exp(f->t_centre + s)) : 1);
         double centre = f->v_centre + f->gain * s, low = fmax(-Y_REACH, (range->v_low - centre) / f->y_scale);
         double step = fmax(0, fmin(Y_REACH, (range->v_high - centre) / f->y_scale) - low) / nodes;
         for (int node = 0; node < nodes; node++) {
@@ -128,10 +130,13 @@ static double objective_value(const gsl_vector *at, void *context) {
     return value;
 }
 
-static void objective_gradient(const gsl_vector *at, void *context, gsl_vector *gradient) { objective(at, context, NULL, gradient); }
+static void objective_gradient(const gsl_vector *at, void *context, gsl_vector *gradient) {
+    objective(at, context, NULL, gradient);
+}
 
 static ql_status minimise(fit *f, double *parameters) {
-    gsl_multimin_fdfminimizer *minimiser = gsl_multimin_fdfminimizer_alloc(gsl_multimin_fdfminimizer_vector_bfgs2, QL_FIT_SIZE);
+    gsl_multimin_fdfminimizer *minimiser =
+        gsl_multimin_fdfminimizer_alloc(gsl_multimin_fdfminimizer_vector_bfgs2, QL_FIT_SIZE);
     if (!minimiser)
         return QL_NO_MEMORY;
     gsl_multimin_function_fdf function = {objective_value, objective_gradient, objective, QL_FIT_SIZE, f};
@@ -156,8 +161,8 @@ static void restore_units(const fit *f, const double *p, ql_slope_role role, ql_
         out->variance[c] = ql_square(f->y_scale * p[QL_FIT_WIDTH + c]);
     }
     out->t_centre = f->t_centre;
-    /* An assumed slope's factor is dropped. What point images say about the slope is so slight that, multiplied over
-     * thousands of lenses, it would be Monte Carlo noise and the multipoles' prior posing as a measurement. */
+    /* An assumed slope's factor is dropped. What point images say about the slope is so slight that, multiplied
+     * over thousands of lenses, it would be Monte Carlo noise and the multipoles' prior posing as a measurement. */
     out->tilt = out->curvature = 0;
     if (role == QL_SLOPE_MEASURED) {
         out->tilt = f->t_scale > 0 ? p[QL_FIT_TILT] / f->t_scale : 0;
@@ -174,7 +179,8 @@ ql_status ql_likelihood_fit(const ql_lens_samples *samples, ql_likelihood *out) 
     fit f = {.data = {memory, memory + padded, memory + 2 * padded, padded},
              .grid = {grid, grid + nodes, grid + 2 * nodes, 0},
              .last_x = {HUGE_VAL}};
-    out->v_low = samples->flat_in_distance || samples->H0_prior.low <= 0 ? -HUGE_VAL : ql_log(samples->H0_prior.low);
+    out->v_low =
+        samples->flat_in_distance || samples->H0_prior.low <= 0 ? -HUGE_VAL : ql_log(samples->H0_prior.low);
     out->v_high = samples->flat_in_distance ? HUGE_VAL : ql_log(samples->H0_prior.high);
     ql_status status = standardise(samples, &f);
     if (status == QL_OK) {
@@ -194,13 +200,18 @@ double ql_likelihood_support(const ql_lens_samples *samples, double slope_mean, 
     bool assumed = by_slope && samples->slope_role == QL_SLOPE_ASSUMED;
     for (size_t i = 0; i < samples->count && !ql_cancelled_at(i); i++) {
         double slope = by_slope ? 3 - samples->alpha[i] : 0, w = samples->weight ? samples->weight[i] : 1;
-        double prior = samples->flat_in_distance ? 1 : ql_prior_density(&samples->H0_prior, samples->H0[i] / samples->blinding);
+        double prior = samples->flat_in_distance
+                           ? 1
+                           : ql_prior_density(&samples->H0_prior, samples->H0[i] / samples->blinding);
         prior *= assumed ? ql_prior_density(&samples->slope_prior, slope) : 1;
         w = prior > 0 ? w / prior * (by_slope ? ql_exp(-ql_square((slope - slope_mean) / width) / 2) : 1) : 0;
         total += w;
         squares += w * w;
     }
-    double low = ql_prior_at_score(&samples->slope_prior, -3.5), high = ql_prior_at_score(&samples->slope_prior, 3.5);
-    double beyond = assumed ? gsl_cdf_ugaussian_P((low - slope_mean) / width) + gsl_cdf_ugaussian_Q((high - slope_mean) / width) : 0;
+    double low = ql_prior_at_score(&samples->slope_prior, -3.5),
+           high = ql_prior_at_score(&samples->slope_prior, 3.5);
+    double beyond =
+        assumed ? gsl_cdf_ugaussian_P((low - slope_mean) / width) + gsl_cdf_ugaussian_Q((high - slope_mean) / width)
+                : 0;
     return squares > 0 && beyond < 0.05 ? total * total / squares : 0;
 }

@@ -1,6 +1,7 @@
 /* One lens's likelihood as a smooth function of v = ln H0 and t = ln(slope - 1), fitted to its samples:
  *
- *   L(v, t) = exp(tilt s - curvature s^2 / 2) sum_c weight_c N(v; mean_c + gain_c s, variance_c),   s = t - t_centre
+ *   L(v, t) = exp(tilt s - curvature s^2 / 2) sum_c weight_c N(v; mean_c + gain_c s, variance_c),   s = t -
+ * t_centre
  *
  * The fit maximises the likelihood of the samples under L times the lens's priors, which divides those priors out.
  * Unlike a kernel estimate or a histogram it adds no width, and at the optimum the mean of d ln L / dv over the
@@ -29,7 +30,7 @@ typedef enum {
 typedef struct {
     const double *H0, *alpha, *weight; /* alpha may be NULL if the slope is marginalised, weight for equal ones */
     size_t count;
-    double blinding;      /* the factor that H0 carries */
+    double blinding;       /* the factor that H0 carries */
     bool flat_in_distance; /* instead of H0_prior */
     ql_prior H0_prior, slope_prior;
     ql_slope_role slope_role;
@@ -38,7 +39,8 @@ typedef struct {
 ql_status ql_likelihood_fit(const ql_lens_samples *samples, ql_likelihood *out);
 
 /* The effective number of samples left once the priors are divided out and, unless the slope is marginalised, a
- * normal population of slopes is put in. 0 if over 5% of that population lies beyond the reach of an assumed prior. */
+ * normal population of slopes is put in. 0 if over 5% of that population lies beyond the reach of an assumed prior.
+ */
 double ql_likelihood_support(const ql_lens_samples *samples, double slope_mean, double slope_scatter);
 
 /* The fit's own parameters, in standardised coordinates (y, tau). */

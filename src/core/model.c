@@ -25,7 +25,8 @@ static void add_tide(const ql_model *model, double x, double y, ql_potential *p)
     double yy = (2 * t[0] - 6 * t[2]) * x + 6 * (t[1] - t[3]) * y;
     /* Both parts are homogeneous, so Euler's theorem gives the lower derivatives. */
     double cubic_x = (xx * x + xy * y) / 2, cubic_y = (xy * x + yy * y) / 2;
-    double shear_x = -model->shear_cos * x - model->shear_sin * y, shear_y = model->shear_cos * y - model->shear_sin * x;
+    double shear_x = -model->shear_cos * x - model->shear_sin * y,
+           shear_y = model->shear_cos * y - model->shear_sin * x;
     p->psi += (cubic_x * x + cubic_y * y) / 3 + (shear_x * x + shear_y * y) / 2;
     p->x += cubic_x + shear_x;
     p->y += cubic_y + shear_y;

@@ -1,6 +1,7 @@
 /* A lens potential, with x to the north and y to the east of the galaxy, in arcsec:
  *   psi = r^alpha F(theta) - (shear_cos (x^2 - y^2) + 2 shear_sin x y) / 2
- *         + r^3 (t0 cos theta + t1 sin theta + t2 cos 3 theta + t3 sin 3 theta) + sum of b |position - neighbour| */
+ *         + r^3 (t0 cos theta + t1 sin theta + t2 cos 3 theta + t3 sin 3 theta) + sum of b |position - neighbour|
+ */
 #ifndef QUADLENS_MODEL_H
 #define QUADLENS_MODEL_H
 
@@ -28,6 +29,8 @@ typedef struct {
 
 ql_potential ql_model_at(const ql_model *model, double x, double y);
 
-static inline double ql_potential_determinant(const ql_potential *p) { return (1 - p->xx) * (1 - p->yy) - p->xy * p->xy; }
+static inline double ql_potential_determinant(const ql_potential *p) {
+    return (1 - p->xx) * (1 - p->yy) - p->xy * p->xy;
+}
 
 #endif

@@ -33,14 +33,16 @@ static double look_up(const distance_table *table, double log_z) {
 }
 
 static bool log_distances(const ql_population *population, const ql_cosmology *cosmology, double *out) {
-    const double *lens = ql_lens_field(population, QL_L_LOG_Z_LENS), *source = ql_lens_field(population, QL_L_LOG_Z_SOURCE);
+    const double *lens = ql_lens_field(population, QL_L_LOG_Z_LENS),
+                 *source = ql_lens_field(population, QL_L_LOG_Z_SOURCE);
     distance_table table = {.path = {1}};
     for (size_t j = 0; j < population->count; j++)
         table.step = source[j] / STEPS > table.step ? source[j] / STEPS : table.step;
     for (int k = 1; k <= STEPS; k++) {
         table.path[k] = ql_cosmology_path(cosmology, k * table.step);
         double middle = ql_cosmology_path(cosmology, (k - 0.5) * table.step);
-        table.distance[k] = table.distance[k - 1] + (table.path[k - 1] + 4 * middle + table.path[k]) * table.step / 6;
+        table.distance[k] =
+            table.distance[k - 1] + (table.path[k - 1] + 4 * middle + table.path[k]) * table.step / 6;
     }
     for (size_t j = 0; j < population->count; j++) {
         double near = look_up(&table, lens[j]), far = look_up(&table, source[j]);
@@ -55,10 +57,12 @@ static bool log_distances(const ql_population *population, const ql_cosmology *c
 }
 
 ql_status ql_population_prepare(ql_population *population) {
-    double response = 0, total = 0, scatter = population->has_slopes ? population->prior[QL_P_SLOPE_SCATTER].mean : 0;
+    double response = 0, total = 0,
+           scatter = population->has_slopes ? population->prior[QL_P_SLOPE_SCATTER].mean : 0;
     for (size_t j = 0; j < population->count; j++) {
         /* A lens with a measured slope does not follow the population's mean. */
-        double gain = ql_lens_field(population, QL_L_CURVATURE)[j] > 0 ? 0 : ql_lens_field(population, QL_L_GAIN)[j];
+        double gain =
+            ql_lens_field(population, QL_L_CURVATURE)[j] > 0 ? 0 : ql_lens_field(population, QL_L_GAIN)[j];
         double weight = 1 / (ql_lens_field(population, QL_L_VARIANCE)[j] + ql_square(gain * scatter));
         response += weight * gain;
         total += weight;
@@ -69,8 +73,8 @@ ql_status ql_population_prepare(ql_population *population) {
 }
 
 bool ql_population_offsets(const ql_population *population, const double *p, double *offset, double *typical) {
-    if (!(p[QL_P_SHEET] > 0 && p[QL_P_SHEET_SCATTER] >= 0 && p[QL_P_SLOPE_SCATTER] >= 0 && p[QL_P_SLOPE_MEAN] > 1.05 &&
-          p[QL_P_SLOPE_MEAN] < 2.95 && p[QL_P_OM] >= 0))
+    if (!(p[QL_P_SHEET] > 0 && p[QL_P_SHEET_SCATTER] >= 0 && p[QL_P_SLOPE_SCATTER] >= 0 &&
+          p[QL_P_SLOPE_MEAN] > 1.05 && p[QL_P_SLOPE_MEAN] < 2.95 && p[QL_P_OM] >= 0))
         return false;
     /* A lens analysed without its sheet lambda finds the distance lambda D_dt, and so H0 / lambda. */
     double sheet = ql_log(p[QL_P_SHEET]) - ql_sheet_variance(p) / 2, sum = 0;
@@ -100,7 +104,8 @@ static ql_status scan(const ql_population *population, double *work, double *low
         for (int g = 0; g < GRID; g++) {
             p[QL_P_H0] = ql_exp(*low + (g + 0.5) * step);
             double prior = p[QL_P_H0] * ql_prior_density(&population->prior[QL_P_H0], p[QL_P_H0]);
-            density[g] = prior > 0 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood, population, p, work, work + population->count)
+            density[g] = prior > 0 ? ql_log(prior) + QL_DISPATCH(ql_population_likelihood, population, p, work,
+                                                                 work + population->count)
                                    : -HUGE_VAL;
             peak = fmax(peak, density[g]);
         }

@@ -56,7 +56,8 @@ ql_status ql_population_prepare(ql_population *population);
 
 /* Gives each lens the ln H0 that its own analysis should find, less the population's ln H0. False where the
  * parameters are unphysical. `typical` is how far ln H0 must move to make up for the other parameters. */
-bool ql_population_offsets(const ql_population *population, const double *parameters, double *offset, double *typical);
+bool ql_population_offsets(const ql_population *population, const double *parameters, double *offset,
+                           double *typical);
 
 /* Gives each lens's log likelihood and returns their sum. */
 QL_DECLARE_KERNEL(double, ql_population_likelihood, const ql_population *, const double *parameters,

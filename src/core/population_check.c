@@ -26,7 +26,8 @@ static void slope_moments(const double *p, const double *lens, int c, double off
 }
 
 /* Adds the shares of the lens's likelihood that lie below and above the predicted v. */
-static void add_tails(const ql_population *population, const double *p, size_t j, double v, double weight, tally *t) {
+static void add_tails(const ql_population *population, const double *p, size_t j, double v, double weight,
+                      tally *t) {
     double lens[QL_LENS_FIELDS], below[2] = {0, 0}, above[2] = {0, 0};
     for (int field = 0; field < QL_LENS_FIELDS; field++)
         lens[field] = ql_lens_field(population, field)[j];
@@ -36,7 +37,8 @@ static void add_tails(const ql_population *population, const double *p, size_t j
             slope_moments(p, lens, c, v - lens[QL_L_MEAN + c], noise, &mean, &variance);
         double centre = lens[QL_L_MEAN + c] + lens[QL_L_GAIN + c] * mean, share = ql_exp(lens[QL_L_WEIGHT + c]);
         double width = sqrt(noise + ql_square(lens[QL_L_GAIN + c]) * variance), z = (v - centre) / width;
-        double tail = gsl_cdf_ugaussian_Q(fabs(z)), lower = z < 0 ? tail : 1 - tail, upper = z < 0 ? 1 - tail : tail;
+        double tail = gsl_cdf_ugaussian_Q(fabs(z)), lower = z < 0 ? tail : 1 - tail,
+               upper = z < 0 ? 1 - tail : tail;
         below[0] += share * lower;
         above[0] += share * upper;
         below[1] += share * fmax(0, lower - gsl_cdf_ugaussian_P(fmax((lens[QL_L_V_LOW] - centre) / width, -40)));

@@ -69,13 +69,15 @@ static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_s
     *walker = *centre;
     for (int direction = 0; direction < 2; direction++) {
         mode_fits fits = central;
-        for (int node = middle - direction; node >= 0 && node < nodes && status == QL_OK; node += direction ? -1 : 1) {
+        for (int node = middle - direction; node >= 0 && node < nodes && status == QL_OK;
+             node += direction ? -1 : 1) {
             /* Every node takes the same draws from the central proposal, moved as the best fits move, so that the
              * nodes' errors mostly cancel in their ratios. */
             double laplace = follow_fits(walker, 1 + ql_exp(first + node * step), &fits);
             for (int m = 0; m < centre->proposal.count; m++)
                 for (int k = 0; k < centre->outer_count; k++)
-                    walker->proposal.mode[m].mean[k] = centre->proposal.mode[m].mean[k] + fits.scores[m][k] - central.scores[m][k];
+                    walker->proposal.mode[m].mean[k] =
+                        centre->proposal.mode[m].mean[k] + fits.scores[m][k] - central.scores[m][k];
             status = ql_proposal_try(walker, 1e9, count, &pilot);
             /* Where hardly any model is allowed the estimate is noise; the last good one is carried outwards. */
             if (pilot.efficiency * (double)count >= 5 || (node == middle && pilot.efficiency > 0))
@@ -138,7 +140,8 @@ ql_status ql_posterior_prepare(ql_sampler *sampler, double ess, ql_fit_report *r
         return status;
     report->efficiency = pilot.efficiency;
     /* sum w^2 / sum w is the weight of a typical effective sample. */
-    sampler->log_threshold = pilot.efficiency > 0 ? pilot.log_mean + ql_log(0.5 / pilot.efficiency) : -report->chi2 / 2 - 30;
+    sampler->log_threshold =
+        pilot.efficiency > 0 ? pilot.log_mean + ql_log(0.5 / pilot.efficiency) : -report->chi2 / 2 - 30;
     return QL_OK;
 }
 
@@ -152,7 +155,8 @@ ql_status ql_posterior_draw(const ql_sampler *sampler, double first, size_t coun
     for (size_t chunk = 0; chunk < chunks; chunk++) {
         size_t from = chunk * CHUNK, size = count - from < CHUNK ? count - from : CHUNK;
         if (!ql_cancelled())
-            survivors[chunk] = QL_DISPATCH(ql_posterior_sample, sampler, first + (double)from, size, rows + from * width);
+            survivors[chunk] =
+                QL_DISPATCH(ql_posterior_sample, sampler, first + (double)from, size, rows + from * width);
     }
     *kept = 0;
     for (size_t chunk = 0; chunk < chunks; chunk++) {

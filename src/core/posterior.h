@@ -1,8 +1,9 @@
 /* The calibrated method (docs/inference.md): importance sampling of a lens model whose angular shape is free.
  *
- * Quantities on which the equations depend linearly, and whose prior is normal, are integrated out in closed form and
- * then drawn from their conditional distribution. The rest are "outer": they are drawn first, from a fitted proposal.
- * Lengths are in units of `unit`, with x to the north and y to the east of the galaxy's measured position. */
+ * Quantities on which the equations depend linearly, and whose prior is normal, are integrated out in closed form
+ * and then drawn from their conditional distribution. The rest are "outer": they are drawn first, from a fitted
+ * proposal. Lengths are in units of `unit`, with x to the north and y to the east of the galaxy's measured
+ * position. */
 #ifndef QUADLENS_POSTERIOR_H
 #define QUADLENS_POSTERIOR_H
 
@@ -21,7 +22,7 @@ enum {
     QL_Q_NEIGHBOUR = QL_Q_THIRD_ORDER + 4,
     QL_Q_SLOPE = QL_Q_NEIGHBOUR + QL_MAX_NEIGHBOURS,
     QL_Q_KAPPA_EXT,
-    QL_Q_POSITION,                     /* x and y of the four images, then of the galaxy */
+    QL_Q_POSITION,                        /* x and y of the four images, then of the galaxy */
     QL_Q_AXIS_RATIO = QL_Q_POSITION + 10, /* with its angle, replaces m = 2 if `has_ellipse` */
     QL_Q_ELLIPSE_ANGLE,
     QL_Q_SHEAR_STRENGTH, /* with its angle, replaces the components if `has_polar_shear` */
@@ -50,7 +51,8 @@ typedef struct {
     ql_prior prior[QL_QUANTITIES], H0;
     bool has_ellipse, has_polar_shear;
     bool tied; /* the priors of m = 4, 6 and 8 are about the ellipse that m = 2 implies, not about zero */
-    bool source_in_plane; /* a flat prior on the source's position, instead of one spread over each model's caustic */
+    bool source_in_plane; /* a flat prior on the source's position, instead of one spread over each model's caustic
+                           */
     int neighbour_count;
     double neighbour[QL_MAX_NEIGHBOURS][2];
     int delay_count;
@@ -58,15 +60,16 @@ typedef struct {
     double tau100; /* days per square arcsec */
 } ql_problem;
 
-/* A normal distribution of the outer scores, followed by the deviates behind the inner quantities, the monopole, the
- * delays' noise and H0. */
+/* A normal distribution of the outer scores, followed by the deviates behind the inner quantities, the monopole,
+ * the delays' noise and H0. */
 enum { QL_DEVIATES = QL_QUANTITIES + 5, QL_MAX_MODES = 6 };
 typedef struct {
     double share, mean[QL_DEVIATES], factor[QL_DEVIATES][QL_DEVIATES], log_determinant;
 } ql_mode;
 
 /* A mixture, since turning an ellipse by 90 degrees leaves its m = 4 as it was, and shear can make up the rest.
- * The deviates after the outer scores are only shifted, unless `coupled`, which costs more and is for hard lenses. */
+ * The deviates after the outer scores are only shifted, unless `coupled`, which costs more and is for hard lenses.
+ */
 typedef struct {
     int count;
     bool coupled;
@@ -120,10 +123,12 @@ static inline int ql_posterior_columns(const ql_problem *problem) {
 ql_status ql_posterior_draw(const ql_sampler *sampler, double first, size_t count, double *rows, size_t *kept);
 
 /* Kernels. `scores` holds rows of outer_count values. */
-QL_DECLARE_KERNEL(void, ql_posterior_misfit, const ql_sampler *, const double *scores, size_t count, ql_misfit *out);
-/* Gives each draw's log weight (-infinity if refused), its trespass (positive if it is refused for extra images), and
- * unless NULL a row of its deviates, in the proposal's order, and the mode that it came from. */
-QL_DECLARE_KERNEL(void, ql_posterior_explore, const ql_sampler *, double first, size_t count, double *log_weight, double *trespass, double *deviates);
+QL_DECLARE_KERNEL(void, ql_posterior_misfit, const ql_sampler *, const double *scores, size_t count,
+                  ql_misfit *out);
+/* Gives each draw's log weight (-infinity if refused), its trespass (positive if it is refused for extra images),
+ * and unless NULL a row of its deviates, in the proposal's order, and the mode that it came from. */
+QL_DECLARE_KERNEL(void, ql_posterior_explore, const ql_sampler *, double first, size_t count, double *log_weight,
+                  double *trespass, double *deviates);
 QL_DECLARE_KERNEL(size_t, ql_posterior_sample, const ql_sampler *, double first, size_t count, double *rows);
 
 #endif

@@ -16,7 +16,8 @@ double ql_prior_at_score(const ql_prior *prior, double u) {
         return prior->low + p * (prior->high - prior->low);
     size_t k = gsl_interp_bsearch(prior->cumulative, p, 0, prior->knot_count - 1);
     double mass = prior->cumulative[k + 1] - prior->cumulative[k];
-    return prior->knots[k] + (mass > 0 ? (p - prior->cumulative[k]) / mass : 0) * (prior->knots[k + 1] - prior->knots[k]);
+    return prior->knots[k] +
+           (mass > 0 ? (p - prior->cumulative[k]) / mass : 0) * (prior->knots[k + 1] - prior->knots[k]);
 }
 
 double ql_prior_density(const ql_prior *prior, double x) {

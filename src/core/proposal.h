@@ -11,7 +11,8 @@ void ql_proposal_sort_quantities(ql_sampler *sampler);
  * the equations are singular. */
 double ql_proposal_descend(const ql_sampler *sampler, double *scores, ql_misfit *best);
 
-/* Gives the proposal a mode at each good fit, best first, with the curvature there. Returns the best chi-squared. */
+/* Gives the proposal a mode at each good fit, best first, with the curvature there. Returns the best chi-squared.
+ */
 double ql_proposal_search(ql_sampler *sampler, ql_misfit *best);
 
 /* Whether an outer score belongs to the ellipse, a multipole or the shear. These can have several best fits, and

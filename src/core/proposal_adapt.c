@@ -26,7 +26,8 @@ static void explore(const ql_sampler *sampler, double first, const pilot_run *ru
         size_t size = run->count - from < CHUNK ? run->count - from : CHUNK;
         double *deviates = run->deviates ? run->deviates + from * (size_t)(ql_deviate_count(sampler) + 1) : NULL;
         if (!ql_cancelled())
-            QL_DISPATCH(ql_posterior_explore, sampler, first + (double)from, size, run->log_weight + from, run->trespass + from, deviates);
+            QL_DISPATCH(ql_posterior_explore, sampler, first + (double)from, size, run->log_weight + from,
+                        run->trespass + from, deviates);
     }
 }
 
@@ -35,7 +36,9 @@ static void explore(const ql_sampler *sampler, double first, const pilot_run *ru
 static ql_pilot weigh(const pilot_run *run, double power, double leniency) {
     double peak = -HUGE_VAL, total = 0, squares = 0, *weight = run->weight;
     for (size_t i = 0; i < run->count; i++) {
-        weight[i] = power * run->log_weight[i] - (run->trespass[i] == 0 ? 0 : leniency > 0 ? run->trespass[i] / leniency : HUGE_VAL);
+        weight[i] = power * run->log_weight[i] - (run->trespass[i] == 0 ? 0
+                                                  : leniency > 0        ? run->trespass[i] / leniency
+                                                                        : HUGE_VAL);
         peak = weight[i] > peak ? weight[i] : peak;
     }
     if (!isfinite(peak))
@@ -84,11 +87,14 @@ static void set_covariance(ql_mode *mode, double covariance[QL_DEVIATES][QL_DEVI
     mode->log_determinant = ql_cholesky_log_determinant(covariance[0], n, QL_DEVIATES);
 }
 
-/* Matches one mode to the moments of its own draws, held back by as much as they are noisy. Returns their weight. */
+/* Matches one mode to the moments of its own draws, held back by as much as they are noisy. Returns their weight.
+ */
 static double refit_mode(ql_sampler *sampler, const pilot_run *run, int index) {
     ql_mode *mode = &sampler->proposal.mode[index];
-    size_t width = (size_t)ql_deviate_count(sampler), n = sampler->proposal.coupled ? width : (size_t)sampler->outer_count;
-    double mean[QL_DEVIATES] = {0}, covariance[QL_DEVIATES][QL_DEVIATES] = {{0}}, total = 0, squares = 0, change = 0;
+    size_t width = (size_t)ql_deviate_count(sampler),
+           n = sampler->proposal.coupled ? width : (size_t)sampler->outer_count;
+    double mean[QL_DEVIATES] = {0}, covariance[QL_DEVIATES][QL_DEVIATES] = {{0}}, total = 0, squares = 0,
+           change = 0;
     for (size_t i = 0; i < run->count; i++) {
         const double *row = run->deviates + i * (width + 1), weight = run->weight[i];
         if (row[width] != index || weight < 1e-9)
@@ -106,13 +112,15 @@ static double refit_mode(ql_sampler *sampler, const pilot_run *run, int index) {
     }
     if (total == 0)
         return 0;
-    double ess = total * total / squares, trust = ess / (ess + (sampler->proposal.coupled ? 0.5 : 2) * (double)(n * n));
+    double ess = total * total / squares,
+           trust = ess / (ess + (sampler->proposal.coupled ? 0.5 : 2) * (double)(n * n));
     for (size_t k = 0; k < width; k++)
         mean[k] /= total;
     for (size_t k = 0; k < n; k++) {
         mode->mean[k] += ess / (ess + 10) * mean[k];
         for (size_t j = 0; j <= k; j++)
-            covariance[k][j] = trust * (covariance[k][j] / total - mean[k] * mean[j]) + (1 - trust) * covariance_of(mode, k, j);
+            covariance[k][j] =
+                trust * (covariance[k][j] / total - mean[k] * mean[j]) + (1 - trust) * covariance_of(mode, k, j);
     }
     set_covariance(mode, covariance, n);
     for (size_t k = n; k < width; k++)
@@ -179,7 +187,9 @@ ql_status ql_proposal_adapt(ql_sampler *sampler, size_t count, ql_pilot *pilot) 
             best = sampler->proposal;
             *pilot = outcome;
         }
-        bool good_enough = outcome.efficiency > (round == 0 ? 0.7 : round < FIRST_COUPLED_ROUND ? 0.55 - 0.07 * round : 0.6 / round);
+        bool good_enough = outcome.efficiency > (round == 0                    ? 0.7
+                                                 : round < FIRST_COUPLED_ROUND ? 0.55 - 0.07 * round
+                                                                               : 0.6 / round);
         if (!good_enough && soften(&run, outcome).efficiency > 0) {
             sampler->proposal.coupled = round >= FIRST_COUPLED_ROUND;
             refit(sampler, &run);

@@ -79,7 +79,8 @@ static double step_downhill(const ql_sampler *sampler, double *scores, double ch
 
 double ql_proposal_descend(const ql_sampler *sampler, double *scores, ql_misfit *best) {
     double chi2 = chi2_at(sampler, scores, best), gain = HUGE_VAL;
-    for (int iteration = 0; sampler->outer_count > 0 && isfinite(chi2) && gain > 3e-3 && iteration < 60; iteration++) {
+    for (int iteration = 0; sampler->outer_count > 0 && isfinite(chi2) && gain > 3e-3 && iteration < 60;
+         iteration++) {
         double gradient[QL_QUANTITIES], curvature[QL_QUANTITIES][QL_QUANTITIES];
         linearise(sampler, scores, best, gradient, curvature);
         gain = chi2 - step_downhill(sampler, scores, chi2, gradient, curvature, best);
@@ -110,7 +111,8 @@ static int find_fits(const ql_sampler *sampler, fit fits[STARTS + 1]) {
         for (int k = 0; k < sampler->outer_count; k++) {
             if (!ql_is_shape_score(sampler, k))
                 continue;
-            next.scores[k] = shapes < 2 ? 1.6 * circle[shapes] : ql_random_normal(&stream, start * QL_QUANTITIES + k);
+            next.scores[k] =
+                shapes < 2 ? 1.6 * circle[shapes] : ql_random_normal(&stream, start * QL_QUANTITIES + k);
             shapes++;
         }
         if (shapes == 0)
@@ -132,7 +134,8 @@ static bool recentre_free_angles(ql_sampler *sampler, double *scores) {
     for (int k = 0; k < sampler->outer_count; k++) {
         int q = sampler->outer[k];
         ql_prior *prior = &sampler->problem.prior[q];
-        if ((q == QL_Q_ELLIPSE_ANGLE || q == QL_Q_SHEAR_ANGLE) && prior->kind == QL_UNIFORM && prior->high - prior->low == 180) {
+        if ((q == QL_Q_ELLIPSE_ANGLE || q == QL_Q_SHEAR_ANGLE) && prior->kind == QL_UNIFORM &&
+            prior->high - prior->low == 180) {
             prior->mean = round(ql_prior_at_score(prior, scores[k]));
             prior->low = prior->mean - 90;
             prior->high = prior->mean + 90;

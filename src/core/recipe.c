@@ -27,8 +27,8 @@ static size_t chunk_end(size_t from, size_t count) {
     return count - from < QL_RECIPE_CHUNK ? count : from + QL_RECIPE_CHUNK;
 }
 
-ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first, size_t count,
-                         double *draws, size_t *kept, size_t *removed) {
+ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first,
+                         size_t count, double *draws, size_t *kept, size_t *removed) {
     size_t chunks = (count + QL_RECIPE_CHUNK - 1) / QL_RECIPE_CHUNK;
     size_t *survivors = calloc(chunks + 1, sizeof *survivors);
     if (!survivors)
@@ -48,7 +48,8 @@ ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int
         if (cheap > 0)
             left = QL_DISPATCH(ql_recipe_filter, recipe, cuts, cheap, mine, left, removed);
         if (cheap < cut_count)
-            left = QL_DISPATCH(ql_recipe_filter, recipe, cuts + cheap, cut_count - cheap, mine, left, removed + cheap);
+            left =
+                QL_DISPATCH(ql_recipe_filter, recipe, cuts + cheap, cut_count - cheap, mine, left, removed + cheap);
         memcpy(draws + from, mine, left * sizeof *draws);
         survivors[chunk] = left;
     }
@@ -61,10 +62,12 @@ ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }
 
-ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column, int image, double *out) {
+ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column,
+                             int image, double *out) {
 #pragma omp parallel for schedule(guided) if (count > 4UL * QL_RECIPE_CHUNK)
     for (size_t from = 0; from < count; from += QL_RECIPE_CHUNK)
         if (!ql_cancelled())
-            QL_DISPATCH(ql_recipe_column_of, recipe, draws + from, chunk_end(from, count) - from, column, image, out + from);
+            QL_DISPATCH(ql_recipe_column_of, recipe, draws + from, chunk_end(from, count) - from, column, image,
+                        out + from);
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }

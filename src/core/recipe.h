@@ -49,13 +49,15 @@ void ql_recipe_prepare(ql_recipe *recipe);
 
 /* Writes the indices in [first, first + count) that pass every cut to `draws`, which has room for `count`,
  * and adds to removed[c] the number that cut c was the first to refuse. */
-ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first, size_t count,
-                         double *draws, size_t *kept, size_t *removed);
+ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first,
+                         size_t count, double *draws, size_t *kept, size_t *removed);
 
-ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column, int image, double *out);
+ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column,
+                             int image, double *out);
 
 QL_DECLARE_KERNEL(size_t, ql_recipe_filter, const ql_recipe *, const ql_recipe_cut *, int cut_count, double *draws,
                   size_t count, size_t *removed);
-QL_DECLARE_KERNEL(void, ql_recipe_column_of, const ql_recipe *, const double *draws, size_t count, ql_recipe_column column, int image, double *out);
+QL_DECLARE_KERNEL(void, ql_recipe_column_of, const ql_recipe *, const double *draws, size_t count,
+                  ql_recipe_column column, int image, double *out);
 
 #endif

@@ -85,7 +85,8 @@ static void polish(search *s, double *roots) {
         point left = s->brackets[i].left, right = s->brackets[i].right;
         /* The secant's root, then a step of Newton's method on the cubic through the ends. */
         double width = right.x - left.x, rise = right.value - left.value, t = -left.value / rise;
-        double first = left.slope * width - rise, last = right.slope * width - rise, bulge = (1 - t) * first - t * last;
+        double first = left.slope * width - rise, last = right.slope * width - rise,
+               bulge = (1 - t) * first - t * last;
         double better = t - t * (1 - t) * bulge / (rise + (1 - 2 * t) * bulge - t * (1 - t) * (first + last));
         roots[i] = left.x + width * (better > 0 && better < 1 ? better : t);
         open[i] = i;

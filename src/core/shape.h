@@ -1,4 +1,5 @@
-/* Every angular shape F(theta) is a Fourier series: the pair at [2m], [2m + 1] multiplies cos m theta, sin m theta. */
+/* Every angular shape F(theta) is a Fourier series: the pair at [2m], [2m + 1] multiplies cos m theta, sin m theta.
+ */
 #ifndef QUADLENS_SHAPE_H
 #define QUADLENS_SHAPE_H
 

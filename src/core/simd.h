@@ -115,8 +115,9 @@ QL_INLINE void v_sincos(vreal turns, vreal *sine, vreal *cosine) {
     vreal r = (turns - (shifted - QL_ROUNDER) * 0.25) * (2 * QL_PI), z = r * r, z2 = z * z, z4 = z2 * z2;
     vreal odd = ((-1. / 6 + z * (1. / 120)) + z2 * (-1. / 5040 + z * (1. / 362880))) +
                 z4 * ((-1. / 39916800 + z * (1. / 6227020800)) + z2 * (-1. / 1307674368000));
-    vreal even = ((-1. / 2 + z * (1. / 24)) + z2 * (-1. / 720 + z * (1. / 40320))) +
-                 z4 * ((-1. / 3628800 + z * (1. / 479001600)) + z2 * (-1. / 87178291200 + z * (1. / 20922789888000)));
+    vreal even =
+        ((-1. / 2 + z * (1. / 24)) + z2 * (-1. / 720 + z * (1. / 40320))) +
+        z4 * ((-1. / 3628800 + z * (1. / 479001600)) + z2 * (-1. / 87178291200 + z * (1. / 20922789888000)));
     vreal s = r + r * z * odd, c = 1.0 + z * even;
     vbits quadrant = (vbits)shifted;
     vmask swap = (vmask)(-(quadrant & 1));

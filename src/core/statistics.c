@@ -2,7 +2,8 @@
 
 #include "core/simd.h"
 
-/* Each block is summed in two lanes and then added to the totals, which is faster and rounds less than one long sum. */
+/* Each block is summed in two lanes and then added to the totals, which is faster and rounds less than one long
+ * sum. */
 enum { BLOCK = 4096 };
 
 static vreal weights_at(const ql_weighted *samples, size_t i) {
@@ -39,7 +40,8 @@ ql_status ql_statistics_moments(const ql_weighted *samples, ql_moments *out) {
         if (ql_cancelled_at(i + 1))
             return QL_CANCELLED;
     }
-    *out = (ql_moments){mean, sqrt((spread[0] + spread[1]) / weight), low, high, weight, weight * weight / (squares[0] + squares[1])};
+    *out = (ql_moments){mean,   sqrt((spread[0] + spread[1]) / weight),     low, high,
+                        weight, weight * weight / (squares[0] + squares[1])};
     return QL_OK;
 }
 

@@ -17,7 +17,9 @@ local load, assert = load, assert
 ---@param name string
 ---@return any
 function private.require(name)
-  if loaded[name] == nil then loaded[name] = assert(load(sources[name], "=quadlens:" .. name, "t", private))() or true end
+  if loaded[name] == nil then
+    loaded[name] = assert(load(sources[name], "=quadlens:" .. name, "t", private))() or true
+  end
   return loaded[name]
 end
 

@@ -32,7 +32,8 @@ function Comparison:numbers(recorded, replayed, where)
   local relative = absolute / math.max(math.abs(recorded), math.abs(replayed))
   if relative ~= relative then relative = math.huge end
   if not self.largest or relative > self.largest.relative then
-    self.largest = { relative = relative, absolute = absolute, where = ("%s: recorded %.15g, replayed %.15g"):format(where, recorded, replayed) }
+    self.largest = { relative = relative, absolute = absolute,
+      where = ("%s: recorded %.15g, replayed %.15g"):format(where, recorded, replayed) }
   end
   -- Counts have no rounding.
   return relative <= compare.TOLERANCE and not (math.type(recorded) == "integer" and math.type(replayed) == "integer")
@@ -46,7 +47,8 @@ local function split(line)
     local first, last = line:find("%-?%d+%.?%d*", at)
     if not first then return table.concat(words, "\0") .. "\0" .. line:sub(at), numbers end
     last = select(2, line:find("^[eE][+-]?%d+", last + 1)) or last
-    words[#words + 1], numbers[#numbers + 1], at = line:sub(at, first - 1), tonumber(line:sub(first, last)) or 0, last + 1
+    words[#words + 1], numbers[#numbers + 1], at = line:sub(at, first - 1), tonumber(line:sub(first, last))
+      or 0, last + 1
   end
 end
 
@@ -73,7 +75,9 @@ function Comparison:texts(name, recorded, replayed)
         agree = self:numbers(old_numbers[k], new_numbers[k], where) and agree
         rounded = rounded or old_numbers[k] ~= new_numbers[k]
       end
-      if not (agree and rounded) then self:differ("%s\n    recorded: %s\n    replayed: %s", where, shown(old), shown(new)) end
+      if not (agree and rounded) then
+        self:differ("%s\n    recorded: %s\n    replayed: %s", where, shown(old), shown(new))
+      end
     end
   end
 end
@@ -87,12 +91,19 @@ function Comparison:samples(name, recorded_path, replayed_path)
   local old, old_text = storage.read_fits(recorded_path)
   local new, new_text = storage.read_fits(replayed_path)
   local was, is = old and json.decode(old_text), new and json.decode(new_text)
-  if not (type(was) == "table" and type(is) == "table" and type(was.columns) == "table" and type(is.columns) == "table") then return false end
+  if not (type(was) == "table" and type(is) == "table" and type(was.columns) == "table"
+    and type(is.columns) == "table") then
+    return false
+  end
   for k, column in ipairs(old) do
-    local partner, where = new[check.position(is.columns, was.columns[k])], ("%s, column %s"):format(name, check.describe(was.columns[k]))
-    if not partner or #partner ~= #column then self:differ("%s: %d rows were recorded, and %d replayed", where, #column, #(partner or "")) end
+    local partner = new[check.position(is.columns, was.columns[k])]
+    local where = ("%s, column %s"):format(name, check.describe(was.columns[k]))
+    if not partner or #partner ~= #column then
+      self:differ("%s: %d rows were recorded, and %d replayed", where, #column, #(partner or ""))
+    end
     for row = 1, partner and #partner == #column and #column or 0 do
-      if column[row] ~= partner[row] and not self:numbers(column[row], partner[row], ("%s, row %d"):format(where, row)) then
+      if column[row] ~= partner[row] and not self:numbers(column[row], partner[row],
+        ("%s, row %d"):format(where, row)) then
         self:differ("%s, row %d\n    recorded: %.17g\n    replayed: %.17g", where, row, column[row], partner[row])
       end
     end

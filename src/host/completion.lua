@@ -3,7 +3,8 @@ local class = require "quadlens.class"
 local format = require "quadlens.format"
 local ql = require "quadlens"
 
-local KEYWORDS = "and break do else elseif end false for function goto if in local nil not or repeat return then true until while"
+local KEYWORDS =
+  "and break do else elseif end false for function goto if in local nil not or repeat return then true until while"
 
 ---@param value any
 ---@param methods_only boolean
@@ -16,7 +17,9 @@ local function members_of(value, methods_only)
   end
   for _ = 1, 10 do -- up the chain of __index tables
     for name, member in next, type(value) == "table" and value or {} do
-      if type(name) == "string" and members[name] == nil and (not methods_only or type(member) == "function") then members[name] = member end
+      if type(name) == "string" and members[name] == nil and (not methods_only or type(member) == "function") then
+        members[name] = member
+      end
     end
     local meta = debug.getmetatable(value)
     value = meta and rawget(meta, "__index")
@@ -32,9 +35,15 @@ local function candidates(line)
   local path, separator, typed = line:match("([%a_][%w_.%[%]]*)([.:])([%w_]*)$")
   local value, names = _G, {}
   for step in (path or ""):gmatch("[%w_]+") do
-    if tonumber(step) then value = type(value) == "table" and rawget(value, tonumber(step)) else value = members_of(value, false)[step] end
+    if tonumber(step) then
+      value = type(value) == "table" and rawget(value, tonumber(step))
+    else
+      value = members_of(value, false)[step]
+    end
   end
-  for name in next, members_of(value, separator == ":") do names[#names + 1] = name:find("^[%a_][%w_]*$") and name or nil end
+  for name in next, members_of(value, separator == ":") do
+    names[#names + 1] = name:find("^[%a_][%w_]*$") and name or nil
+  end
   for keyword in (path and "" or KEYWORDS):gmatch("%a+") do names[#names + 1] = keyword end
   return names, typed or line:match("[%w_]*$")
 end
@@ -50,7 +59,8 @@ local function complete(line)
   local shared = matches[1]
   if not shared then return nil end
   while matches[#matches]:sub(1, #shared) ~= shared do shared = shared:sub(1, -2) end
-  return shared:sub(#typed + 1), #matches > 1 and shared == typed and format.wrap(table.concat(matches, " "), "  ") or nil
+  return shared:sub(#typed + 1), #matches > 1 and shared == typed and format.wrap(table.concat(matches, " "), "  ")
+    or nil
 end
 
 return complete

@@ -101,4 +101,5 @@ static int remember(lua_State *L) {
     return 0;
 }
 
-const luaL_Reg ql_host_console[] = {{"open_console", open_console}, {"read_line", read_line}, {"remember", remember}, {NULL, NULL}};
+const luaL_Reg ql_host_console[] = {
+    {"open_console", open_console}, {"read_line", read_line}, {"remember", remember}, {NULL, NULL}};

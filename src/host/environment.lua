@@ -56,7 +56,9 @@ end
 ---@param script string
 function environment.search_beside(script)
   local folder = script:match("^(.*)/[^/]*$")
-  if folder and not folder:find("[;?]") then package.path = ("%s/?.lua;%s/?/init.lua;%s"):format(folder, folder, package.path) end
+  if folder and not folder:find("[;?]") then
+    package.path = ("%s/?.lua;%s/?/init.lua;%s"):format(folder, folder, package.path)
+  end
 end
 
 return environment

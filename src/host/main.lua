@@ -39,7 +39,8 @@ end
 local function information(settings)
   if settings.help or settings.h then return options.USAGE end
   if settings.reference then return require("quadlens.help").reference(_G.ql) end
-  return settings.version and ("quadlens %s (Lua %s, GSL %s, %s kernels, %s MPI)\n"):format(core.version, native.lua_version,
+  return settings.version and ("quadlens %s (Lua %s, GSL %s, %s kernels, %s MPI)\n"):format(core.version,
+    native.lua_version,
     native.gsl_version, native.instruction_set, core.send and "with" or "without")
 end
 

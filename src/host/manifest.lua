@@ -19,7 +19,8 @@ function manifest.stored_name(path)
   for part in path:gmatch("[^/]+") do parts[#parts + 1] = part ~= "." and part or nil end
   if path:find("^/") or check.position(parts, "..") then
     local name = parts[#parts] ~= ".." and table.remove(parts) or "folder"
-    return ("%s/%s/%s"):format(manifest.OUTSIDE, provenance.digest(path:match("^/?") .. table.concat(parts, "/")):sub(1, 12), name)
+    return ("%s/%s/%s"):format(manifest.OUTSIDE,
+      provenance.digest(path:match("^/?") .. table.concat(parts, "/")):sub(1, 12), name)
   end
   return parts[1] and table.concat(parts, "/") or "."
 end
@@ -63,11 +64,14 @@ function manifest.parse(text, where)
       check.text(value, where .. ": " .. field, 1000)
     end
   end
-  for _, folder in ipairs(check.list(found.folders, where .. ": folders")) do check_name(folder, where .. ": folders") end
+  for _, folder in ipairs(check.list(found.folders, where .. ": folders")) do
+    check_name(folder, where .. ": folders")
+  end
   for _, argument in ipairs(check.list(found.arguments, where .. ": arguments", 10000)) do
     if type(argument) ~= "string" then check.fail("%s: each argument must be a string", where) end
   end
-  if not found.inputs[manifest.stored_name(check.text(found.script, where .. ": script", 1000))] or not found.printed["stdout.txt"] then
+  if not found.inputs[manifest.stored_name(check.text(found.script, where .. ": script", 1000))]
+    or not found.printed["stdout.txt"] then
     check.fail("%s: the script or its printed output has no sum", where)
   end
   return found

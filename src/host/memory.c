@@ -6,8 +6,8 @@
 
 static size_t used, limit = SIZE_MAX;
 
-/* Freed small blocks wait in lists by size, up to CACHE_BYTES: scripts make and drop tables far faster than malloc's
- * own caches hold. Not under AddressSanitizer, which must see every free. */
+/* Freed small blocks wait in lists by size, up to CACHE_BYTES: scripts make and drop tables far faster than
+ * malloc's own caches hold. Not under AddressSanitizer, which must see every free. */
 #ifdef __SANITIZE_ADDRESS__
 enum { GRAIN = 16, CLASSES = 1, CACHE_BYTES = 0 };
 #else

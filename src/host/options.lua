@@ -33,16 +33,20 @@ local NUMBERS = {
   threads = { check.integer, { min = 1, max = 1024 } }, ["memory-limit"] = { check.number, { min = 16, max = 1e9 } },
   ["time-limit"] = { check.number, { min = 0.001, max = 1e8 } },
 }
-local WITH_VALUE = { "-e", "--lens", "--figures", "--record", "--replay", "--threads", "--memory-limit", "--time-limit" }
+local WITH_VALUE = { "-e", "--lens", "--figures", "--record", "--replay", "--threads", "--memory-limit",
+  "--time-limit" }
 local SWITCHES = { "-i", "-h", "--help", "--version", "--reference", "--restricted" }
 
 ---@param settings table
 local function refuse_conflicts(settings)
   local has_code = settings.code[1] or settings.i
-  if settings.record and (not settings.script or settings.script == "-" or has_code or settings.lens or settings.replay) then
+  if settings.record and (not settings.script or settings.script == "-" or has_code or settings.lens
+    or settings.replay) then
     check.fail("--record needs a folder and a script file, and goes with none of -e, -i, --lens and --replay")
   end
-  if settings.replay and (settings.script or has_code or settings.lens) then check.fail("--replay takes only the recorded folder") end
+  if settings.replay and (settings.script or has_code or settings.lens) then
+    check.fail("--replay takes only the recorded folder")
+  end
   if settings.figures and not settings.lens then check.fail("--figures goes with --lens") end
 end
 
@@ -58,13 +62,18 @@ function options.parse(arguments)
     if check.position(WITH_VALUE, flag) then
       if not value then value, at = arguments[at] or check.fail("%s needs a value", flag), at + 1 end
       local number = NUMBERS[name]
-      if flag == "-e" then table.insert(settings.code, value) else settings[name] = number and number[1](tonumber(value) or value, flag, number[2]) or value end
+      if flag == "-e" then
+        table.insert(settings.code, value)
+      else
+        settings[name] = number and number[1](tonumber(value) or value, flag, number[2]) or value
+      end
     elseif check.position(SWITCHES, word) then
       settings[name] = true
     elseif word == "--" then
       settings.script, at = arguments[at], at + 1
     elseif word:find("^%-.") then
-      check.fail("unknown option %s%s", check.describe(word), check.suggestion(flag, table.move(WITH_VALUE, 1, #WITH_VALUE, #SWITCHES + 1, { table.unpack(SWITCHES) })))
+      check.fail("unknown option %s%s", check.describe(word),
+        check.suggestion(flag, table.move(WITH_VALUE, 1, #WITH_VALUE, #SWITCHES + 1, { table.unpack(SWITCHES) })))
     elseif settings.lens then
       table.insert(settings.rest, word)
     else

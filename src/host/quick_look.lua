@@ -15,7 +15,8 @@ local function read_options(words)
     if name == "galaxy" then
       local east, north, sigma = value:match("^([^,]+),([^,]+),?([^,]*)$")
       if not east then check.fail("--lens: expected galaxy=EAST,NORTH or galaxy=EAST,NORTH,SIGMA") end
-      options.galaxy = { east = tonumber(east) or east, north = tonumber(north) or north, sigma = sigma ~= "" and (tonumber(sigma) or sigma) or nil }
+      options.galaxy = { east = tonumber(east) or east, north = tonumber(north) or north,
+        sigma = sigma ~= "" and (tonumber(sigma) or sigma) or nil }
     end
   end
   return options
@@ -28,10 +29,12 @@ local function lenses_named(settings)
   if core.file_kind(name, true) then
     local ok, result = pcall(ql.read_lenses, name, read_options(settings.rest))
     if ok then return result end
-    error(result .. (result:find("the option") and "\nOptions follow the file's name, as in z_lens=0.31 sigma=0.003 galaxy=0,0,0.003 x=west" or ""), 0)
+    error(result .. (result:find("the option")
+      and "\nOptions follow the file's name, as in z_lens=0.31 sigma=0.003 galaxy=0,0,0.003 x=west" or ""), 0)
   end
   if not check.position(names, name) then
-    check.fail("--lens: '%s' is neither a file nor a catalogue lens%s (the catalogue has: %s)", name, check.suggestion(name, names), table.concat(names, ", "))
+    check.fail("--lens: '%s' is neither a file nor a catalogue lens%s (the catalogue has: %s)", name,
+      check.suggestion(name, names), table.concat(names, ", "))
   end
   if settings.rest[1] then check.fail("--lens: NAME=VALUE options apply to files, not to catalogue lenses") end
   return { ql.catalog.get(name) }

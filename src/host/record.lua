@@ -27,7 +27,9 @@ function Recorder:keep(section, name, bytes)
   self.manifest[section][name] = provenance.digest(bytes)
   manifest.put(self.workshop .. "/record/" .. manifest.place(section, name), bytes)
   for _, private in ipairs(self.private_folders) do
-    if bytes:find(private .. "/", 1, true) and not self.revealing then self.revealing = manifest.place(section, name) end
+    if bytes:find(private .. "/", 1, true) and not self.revealing then
+      self.revealing = manifest.place(section, name)
+    end
   end
 end
 
@@ -39,7 +41,9 @@ function Recorder:neutral(argument)
   prefix, path = prefix or "", path or argument
   if not (path:find("^/.") or path:find("^%.%.%f[/%z]")) then return argument end
   local here = self.private_folders[1] .. "/"
-  if path:sub(1, #here) == here and #path > #here and not path:find("/%.%.%f[/%z]") then return prefix .. path:sub(#here + 1) end
+  if path:sub(1, #here) == here and #path > #here and not path:find("/%.%.%f[/%z]") then
+    return prefix .. path:sub(#here + 1)
+  end
   local folder, rest = path, ""
   while folder ~= "" and core.file_kind(folder, true) ~= "folder" do
     local last = folder:match("/[^/]*$") or folder
@@ -72,7 +76,9 @@ function Recorder:resolve(path, access)
     if bytes then self:keep("inputs", name, bytes) end
   elseif access == "write" then
     self.written[name] = real
-    if name:find("/") and core.file_kind(real:match("^(.*)/") or ".", true) == "folder" then self.folders[name:match("^(.*)/")] = true end
+    if name:find("/") and core.file_kind(real:match("^(.*)/") or ".", true) == "folder" then
+      self.folders[name:match("^(.*)/")] = true
+    end
   end
   return real
 end
@@ -88,14 +94,19 @@ function Recorder:finish(printed)
     local figure = self.figures[name]
     if bytes and figure then self:keep("figures", name, figure) end
   end
-  for name, capture in pairs(printed) do self:keep("printed", name, capture:take() or check.fail("the script printed over 256 MB")) end
+  for name, capture in pairs(printed) do
+    self:keep("printed", name, capture:take() or check.fail("the script printed over 256 MB"))
+  end
   for folder in pairs(self.folders) do table.insert(m.folders, folder) end
   m.seeds, m.catalog = provenance.list "seeds", provenance.list "catalog"
   manifest.put(self.workshop .. "/record/" .. manifest.NAME, json.encode(m))
   if core.file_kind(self.target) then check.fail("--record: '%s' came to exist while the script ran", self.target) end
   local ok, problem = os.rename(self.workshop .. "/record", self.target)
   if not ok then check.fail("--record: cannot make '%s': %s", self.target, problem) end
-  if self.revealing then notices.warn(("%s spells out a folder of this machine; use relative paths before you publish it"):format(self.revealing)) end
+  if self.revealing then
+    notices.warn(("%s spells out a folder of this machine; use relative paths before you publish it"):format(
+      self.revealing))
+  end
   io.stderr:write(("quadlens: recorded in %s; check it with quadlens --replay\n"):format(self.target))
 end
 
@@ -113,8 +124,10 @@ local function begin(settings)
     target = target, workshop = workshop, confine = confine, aliases = {}, written = {}, figures = {}, folders = {},
     private_folders = { core.real_path(".") or ".", home and #home > 1 and home or nil },
     manifest = {
-      format = manifest.FORMAT, version = manifest.VERSION, arguments = {}, modules = {}, folders = {}, inputs = {}, outputs = {},
-      figures = {}, printed = {}, versions = { quadlens = core.version, Lua = native.lua_version, GSL = native.gsl_version },
+      format = manifest.FORMAT, version = manifest.VERSION, arguments = {}, modules = {}, folders = {}, inputs = {},
+      outputs = {},
+      figures = {}, printed = {}, versions = { quadlens = core.version, Lua = native.lua_version,
+      GSL = native.gsl_version },
     },
   }, Recorder)
 end
@@ -124,7 +137,8 @@ end
 local function record(settings)
   local source = run.read_script(settings.script)
   local recorder = begin(settings)
-  local m, printed = recorder.manifest, { ["stdout.txt"] = core.capture(io.stdout, true), ["stderr.txt"] = core.capture(io.stderr, true) }
+  local m, printed = recorder.manifest, { ["stdout.txt"] = core.capture(io.stdout, true),
+    ["stderr.txt"] = core.capture(io.stderr, true) }
   local function conclude(code)
     native.limit_memory()
     native.limit_time()
@@ -141,7 +155,8 @@ local function record(settings)
       figure = function(path, data) recorder.figures[manifest.stored_name(path)] = data end,
     }
     restricted.install {
-      mode = "while recording, since a replay could not repeat it", own_modules_only = settings.restricted, no_input = true,
+      mode = "while recording, since a replay could not repeat it", own_modules_only = settings.restricted,
+      no_input = true,
       exit = function(code) os.exit(conclude(code)) end,
       find_module = function(name, search)
         local path = search()

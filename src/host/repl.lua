@@ -26,13 +26,18 @@ local function make_strict()
     __newindex = function(globals, name, value) assigned[name] = true; rawset(globals, name, value) end,
     __index = function(globals, name)
       if assigned[name] or not typed_at_prompt() then return nil end
-      local hint = type(rawget(ql, name)) == "function" and ("; did you mean 'ql.%s'?"):format(name) or check.suggestion(name, names_in(globals))
-      check.fail("there is no variable %s%s", check.describe(name), (name == "quit" or name == "exit") and "; Ctrl-D leaves" or hint)
+      local hint = type(rawget(ql, name)) == "function" and ("; did you mean 'ql.%s'?"):format(name)
+        or check.suggestion(name, names_in(globals))
+      check.fail("there is no variable %s%s", check.describe(name), (name == "quit" or name == "exit")
+        and "; Ctrl-D leaves" or hint)
     end,
   })
-  for prefix, group in pairs { ql = ql, ["ql.catalog"] = ql.catalog, ["ql.cuts"] = ql.cuts, ["ql.plot"] = ql.plot, ["ql.shapes"] = ql.shapes } do
+  for prefix, group in pairs { ql = ql, ["ql.catalog"] = ql.catalog, ["ql.cuts"] = ql.cuts, ["ql.plot"] = ql.plot,
+    ["ql.shapes"] = ql.shapes } do
     setmetatable(group, { __index = function(_, name)
-      if typed_at_prompt() then check.fail("%s has no %s%s", prefix, check.describe(name), check.suggestion(name, names_in(group))) end
+      if typed_at_prompt() then
+        check.fail("%s has no %s%s", prefix, check.describe(name), check.suggestion(name, names_in(group)))
+      end
     end })
   end
 end
@@ -61,7 +66,8 @@ local function open_input(settings)
       return io.stdin:read("l")
     end
   end
-  local history = not settings.restricted and (os.getenv("QUADLENS_HISTORY") or os.getenv("HOME") and os.getenv("HOME") .. "/.quadlens_history") or nil
+  local history = not settings.restricted and (os.getenv("QUADLENS_HISTORY") or os.getenv("HOME") and os.getenv("HOME")
+    .. "/.quadlens_history") or nil
   native.open_console(history)
   environment.print(("quadlens %s. Type help() to begin, and Ctrl-D to leave."):format(core.version))
   return function(prompt)
@@ -111,7 +117,9 @@ local function repl(settings)
         local call = "print(" .. code:gsub(";%s*$", "")
         code = call .. (load(call .. ")") and ")" or "\n)") -- a comment would swallow the bracket
       end
-      if not saving and code:find("%S") and not code:find("^%s*help%f[^%w_]") then kept[#kept + 1] = code:gsub("^%s*%(", ";(") end
+      if not saving and code:find("%S") and not code:find("^%s*help%f[^%w_]") then
+        kept[#kept + 1] = code:gsub("^%s*%(", ";(")
+      end
     end)
     if outcome == run.TIME_LIMIT then return outcome end
   end

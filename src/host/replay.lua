@@ -33,11 +33,14 @@ function Replay:check_sums()
       local place = manifest.place(section, name)
       local bytes = self:read(place)
       if not bytes or provenance.digest(bytes) ~= sum then
-        problems[#problems + 1] = ("%s %s"):format(place, bytes and "has changed: its SHA-256 sum is not the manifest's" or "is missing")
+        problems[#problems + 1] = ("%s %s"):format(place, bytes and "has changed: its SHA-256 sum is not the manifest's"
+          or "is missing")
       end
     end
   end
-  if problems[1] then check.fail("--replay: the record is not as it was made:\n  %s", table.concat(problems, "\n  ")) end
+  if problems[1] then
+    check.fail("--replay: the record is not as it was made:\n  %s", table.concat(problems, "\n  "))
+  end
 end
 
 ---@param printed string
@@ -51,12 +54,15 @@ function Replay:compare(printed)
       result:differ("%s was not written", place)
     elseif m.figures[name] then
       result:texts(place .. " (its data)", self:read(manifest.place("figures", name)), self.figures[name] or "")
-    elseif provenance.digest(replayed) ~= m.outputs[name] and not result:samples(place, self.folder .. "/" .. place, name) then
+    elseif provenance.digest(replayed) ~= m.outputs[name] and not result:samples(place, self.folder .. "/" .. place,
+      name) then
       result:texts(place, self:read(place), replayed)
     end
   end
   for name in pairs(self.written) do
-    if not m.outputs[name] and core.file_kind(name) == "file" then result:differ("%s was written, but is not in the record", name) end
+    if not m.outputs[name] and core.file_kind(name) == "file" then
+      result:differ("%s was written, but is not in the record", name)
+    end
   end
   return result
 end
@@ -69,11 +75,14 @@ function Replay:verdict(printed)
   for _ in pairs(m.outputs) do count = count + 1 end
   local lines = { result.first and "The replay DIFFERS from the record.\n  first difference: " .. result.first
     or ("The replay agrees with the record%s: the printed output and %s."):format(
-      result.largest and (" within rounding (a relative tolerance of %g)"):format(compare.TOLERANCE) or " exactly", format.count(count, "file")) }
+      result.largest and (" within rounding (a relative tolerance of %g)"):format(compare.TOLERANCE) or " exactly",
+      format.count(count, "file")) }
   if result.largest then
-    lines[2] = ("  largest numeric difference: %.3g (relative %.3g) at %s"):format(result.largest.absolute, result.largest.relative, result.largest.where)
+    lines[2] = ("  largest numeric difference: %.3g (relative %.3g) at %s"):format(result.largest.absolute,
+      result.largest.relative, result.largest.where)
   end
-  lines[#lines + 1] = ("  recorded with quadlens %s, Lua %s, GSL %s; replayed with %s, %s, %s"):format(m.versions.quadlens, m.versions.Lua,
+  lines[#lines + 1] = ("  recorded with quadlens %s, Lua %s, GSL %s; replayed with %s, %s, %s"):format(
+    m.versions.quadlens, m.versions.Lua,
     m.versions.GSL, core.version, native.lua_version, native.gsl_version)
   io.stdout:write(table.concat(lines, "\n"), "\n")
   return result.first and 1 or 0
@@ -109,7 +118,8 @@ local function replay(settings)
   self.manifest = manifest.parse(text, settings.replay .. "/" .. manifest.NAME)
   self:check_sums()
   local m, temporary = self.manifest, core.real_path(os.getenv("TMPDIR") or "/tmp") or "/tmp"
-  local scratch = check.ok("--replay: cannot make a scratch folder", core.make_unique_folder(temporary .. "/quadlens-replay-"))
+  local scratch = check.ok("--replay: cannot make a scratch folder",
+    core.make_unique_folder(temporary .. "/quadlens-replay-"))
   local capture = core.capture(io.stdout)
   local function conclude(code)
     local printed

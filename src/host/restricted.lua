@@ -31,7 +31,9 @@ function restricted.confinement()
   if not root or root == "/" then check.fail("restricted mode needs a working folder other than /") end
   return function(path)
     -- The second test is for removing or renaming a link, which acts where the link lies.
-    if restricted.is_inside(root, path) and restricted.is_inside(root, path:match("^(.*/)[^/]+/*$") or ".") then return path end
+    if restricted.is_inside(root, path) and restricted.is_inside(root, path:match("^(.*/)[^/]+/*$") or ".") then
+      return path
+    end
     check.fail("'%s' is outside the working folder, which is not allowed in restricted mode", path)
   end
 end
@@ -61,7 +63,9 @@ end
 ---@return file*?, string?, integer?
 local function open(path, mode)
   mode = mode or "r"
-  if type(mode) ~= "string" or not mode:find("^[rwa]%+?b?$") then check.fail("io.open: invalid mode %s", check.describe(mode)) end
+  if type(mode) ~= "string" or not mode:find("^[rwa]%+?b?$") then
+    check.fail("io.open: invalid mode %s", check.describe(mode))
+  end
   local actual = mode:find("^[ra]") and files.resolve(path, "read", "io.open")
   actual = mode:find("[wa+]") and files.resolve(path, "write", "io.open") or actual
   local file, problem, number = io.open(actual, mode)
@@ -85,7 +89,9 @@ local function guard_files(globals)
     return io.lines(files.resolve(path, "read", "io.lines"), ...)
   end
   for name, mode in pairs { input = "r", output = "w" } do
-    globals.io[name] = function(file) return io[name]((file == nil or io.type(file)) and file or file and must(open(file, mode))) end
+    globals.io[name] = function(file)
+      return io[name]((file == nil or io.type(file)) and file or file and must(open(file, mode)))
+    end
   end
   globals.os.remove = function(path)
     files.resolve(path, "read", "os.remove")
@@ -139,7 +145,8 @@ end
 local FORBIDDEN = {
   ["os.execute"] = "starting a program", ["io.popen"] = "starting a program", ["os.getenv"] = "reading the environment",
   ["os.tmpname"] = "a file outside the working folder", ["io.tmpfile"] = "a file outside the working folder",
-  ["package.loadlib"] = "loading native code", ["package.searchpath"] = "searching the file system", ["string.dump"] = "bytecode",
+  ["package.loadlib"] = "loading native code", ["package.searchpath"] = "searching the file system",
+  ["string.dump"] = "bytecode",
 }
 
 ---@param restrictions Restrictions

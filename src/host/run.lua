@@ -17,7 +17,9 @@ function run.report(message, code)
   notices.reset()
   io.stdout:flush()
   if code == run.TIME_LIMIT then message = message:gsub("interrupted", "the time limit was reached") end
-  if memory_limit and message:find("not enough memory$") then message = ("%s: the memory limit is %g MB"):format(message, memory_limit) end
+  if memory_limit and message:find("not enough memory$") then
+    message = ("%s: the memory limit is %g MB"):format(message, memory_limit)
+  end
   io.stderr:write("quadlens: ", message, "\n")
   return code
 end

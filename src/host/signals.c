@@ -26,7 +26,8 @@ static void arm(lua_State *L) {
         lua_sethook(L, raise_interrupt, LUA_MASKCOUNT, 1);
 }
 
-/* Hooks do not run inside finalisers or pattern matching. A signal that finds the last one a second old ends it all. */
+/* Hooks do not run inside finalisers or pattern matching. A signal that finds the last one a second old ends it
+ * all. */
 static void on_signal(int number) {
     static struct timespec first;
     struct timespec now;
@@ -35,7 +36,8 @@ static void on_signal(int number) {
         first = now;
     } else if ((now.tv_sec - first.tv_sec) * 1000 + (now.tv_nsec - first.tv_nsec) / 1000000 > 900) {
         static const char late[] = "quadlens: the time limit was reached\n", asked[] = "quadlens: interrupted\n";
-        if (write(STDERR_FILENO, number == SIGALRM ? late : asked, number == SIGALRM ? sizeof late - 1 : sizeof asked - 1) < 0)
+        if (write(STDERR_FILENO, number == SIGALRM ? late : asked,
+                  number == SIGALRM ? sizeof late - 1 : sizeof asked - 1) < 0)
             _exit(1);
         _exit(number == SIGALRM ? EXIT_TIME_LIMIT : EXIT_INTERRUPTED);
     }
@@ -144,4 +146,5 @@ static int protect(lua_State *L) {
     return 3;
 }
 
-const luaL_Reg ql_host_signals[] = {{"interruptible", interruptible}, {"limit_time", limit_time}, {"protect", protect}, {NULL, NULL}};
+const luaL_Reg ql_host_signals[] = {
+    {"interruptible", interruptible}, {"limit_time", limit_time}, {"protect", protect}, {NULL, NULL}};

@@ -36,7 +36,8 @@ static void transfer_rows(fitsfile *file, ql_fits_table *table, bool writing, in
             if (writing)
                 fits_write_col(file, TDOUBLE, c + 1, (LONGLONG)row + 1, 1, count, table->columns[c] + row, status);
             else
-                fits_read_col(file, TDOUBLE, c + 1, (LONGLONG)row + 1, 1, count, NULL, table->columns[c] + row, NULL, status);
+                fits_read_col(file, TDOUBLE, c + 1, (LONGLONG)row + 1, 1, count, NULL, table->columns[c] + row,
+                              NULL, status);
         }
         if (ql_cancelled())
             *status = QL_FITS_CANCELLED;
@@ -100,8 +101,8 @@ int ql_fits_open(const char *path, fitsfile **file, ql_fits_table *table) {
     fits_get_num_cols(*file, &table->column_count, &status);
     fits_movabs_hdu(*file, METADATA_HDU, &kind, &status);
     fits_get_img_sizell(*file, 1, &size, &status);
-    if (status == 0 && (table->column_count < 1 || table->column_count > QL_FITS_MAX_COLUMNS || rows < 0 || size < 1 ||
-                        rows > about.st_size / 8 / table->column_count || size > about.st_size))
+    if (status == 0 && (table->column_count < 1 || table->column_count > QL_FITS_MAX_COLUMNS || rows < 0 ||
+                        size < 1 || rows > about.st_size / 8 / table->column_count || size > about.st_size))
         return QL_FITS_DAMAGED;
     table->rows = (size_t)rows;
     table->metadata_size = (size_t)size;
@@ -119,7 +120,8 @@ static void verify(fitsfile *file, int hdu, int *status) {
 int ql_fits_read(fitsfile *file, ql_fits_table *table, char *metadata) {
     int status = 0;
     verify(file, METADATA_HDU, &status);
-    if (status == 0 && fits_read_img(file, TBYTE, 1, (LONGLONG)table->metadata_size, NULL, metadata, NULL, &status) == 0)
+    if (status == 0 &&
+        fits_read_img(file, TBYTE, 1, (LONGLONG)table->metadata_size, NULL, metadata, NULL, &status) == 0)
         verify(file, SAMPLES_HDU, &status);
     if (status == 0)
         transfer_rows(file, table, false, &status);

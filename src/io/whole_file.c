@@ -20,7 +20,8 @@ int ql_whole_file_begin(ql_whole_file *file, const char *path) {
         return ENAMETOOLONG;
     }
     int folder_length = (int)(strrchr(file->target, '/') - file->target);
-    if (snprintf(file->partial, sizeof file->partial, "%.*s/.quadlens-XXXXXX", folder_length, file->target) >= PATH_MAX)
+    if (snprintf(file->partial, sizeof file->partial, "%.*s/.quadlens-XXXXXX", folder_length, file->target) >=
+        PATH_MAX)
         return ENAMETOOLONG;
     file->descriptor = mkostemp(file->partial, O_CLOEXEC);
     file->open = file->descriptor >= 0;

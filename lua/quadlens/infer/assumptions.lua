@@ -73,7 +73,8 @@ local function read_shear(value, result)
     local window = check.number(value.window, where .. ".window", { min = 0, max = 90 })
     result.shear_angle = priors.uniform_data(angle - window, angle + window)
   else
-    result.shear_angle = priors.read(value.angle, where .. ".angle", lens.PRIOR_LIMITS.position_angle) or priors.uniform_data(0, 180)
+    result.shear_angle = priors.read(value.angle, where .. ".angle", lens.PRIOR_LIMITS.position_angle)
+      or priors.uniform_data(0, 180)
   end
 end
 
@@ -82,9 +83,13 @@ end
 ---@param result table
 local function read_multipoles(value, widths, result)
   local where = WHERE .. ": multipoles"
-  if not check.is_plain_table(value) then check.fail("%s must be a table such as { [4] = 0.01 }, got %s", where, check.describe(value)) end
+  if not check.is_plain_table(value) then
+    check.fail("%s must be a table such as { [4] = 0.01 }, got %s", where, check.describe(value))
+  end
   for m in pairs(value) do
-    if not widths[m] then check.fail("%s: the orders run from 2 to 8, as in { [4] = 0.01 }, got %s", where, check.describe(m)) end
+    if not widths[m] then
+      check.fail("%s: the orders run from 2 to 8, as in { [4] = 0.01 }, got %s", where, check.describe(m))
+    end
   end
   for m, width in pairs(widths) do
     local pair = components(value[m], ("%s[%d]"):format(where, m), { "cos", "sin" }, width, 2)
@@ -109,15 +114,19 @@ function assumptions.read(state, options, even_multipoles)
   read_shear(options.shear, result)
   read_multipoles(options.multipoles or {}, assumptions.MULTIPOLES[even_multipoles], result)
   if options.multipoles and options.multipoles[2] and (result.axis_ratio or result.position_angle) then
-    check.fail("%s: multipoles[2] cannot be combined with axis_ratio or position_angle, which set the same quadrupole", WHERE)
+    check.fail("%s: multipoles[2] cannot be combined with axis_ratio or position_angle, which set the same quadrupole",
+      WHERE)
   end
   local names = { "cos1", "sin1", "cos3", "sin3" }
-  for k, prior in ipairs(components(options.third_order, WHERE .. ": third_order", names, assumptions.THIRD_ORDER, 1e9)) do
+  for k, prior in ipairs(components(options.third_order, WHERE .. ": third_order", names,
+    assumptions.THIRD_ORDER, 1e9)) do
     result["third_order_" .. names[k]] = prior
   end
   for name, prior in pairs(result) do
     local directed = name:find("_angle$") and not (prior.low and prior.high - prior.low == 180)
-    if directed or name:find("_sin%d?$") and priors.moments(prior) ~= 0 then lens.require_orientation(state, WHERE .. ": " .. name) end
+    if directed or name:find("_sin%d?$") and priors.moments(prior) ~= 0 then
+      lens.require_orientation(state, WHERE .. ": " .. name)
+    end
   end
   return result, origins
 end

@@ -32,13 +32,16 @@ local HOPELESS_DRAWS, HOPELESS_CHI2 = 200000, 60
 ---@field multipoles? table<integer, number|ql.Prior|table> for m = 2 to 8: a width, a prior, or { cos =, sin = }
 ---@field even_multipoles? "tied"|"independent" whether the priors of m = 4, 6 and 8 are about the ellipse that m = 2
 ---implies (the default), or about zero, and then wider
----@field third_order? number|ql.Prior|table a width per arcsec (default 0.001), a prior, or { cos1 =, sin1 =, cos3 =, sin3 = }
+---@field third_order? number|ql.Prior|table a width per arcsec (default 0.001), a prior, or { cos1 =, sin1 =, cos3 =,
+---sin3 = }
 ---@field neighbours? ql.Neighbour[] default: the lens's own; {} means none
----@field source_prior? "caustic"|"plane" spread over each model's caustic (the default), or flat, which favours large caustics
+---@field source_prior? "caustic"|"plane" spread over each model's caustic (the default), or flat, which favours large
+---caustics
 ---@field max_draws? integer when to give up; default 500 times ess and at least 2e6, or fewer for a hopeless fit
 ---@field blind? string a key that hides H0, h and D_dt
 ---@field quiet? boolean keep warnings off stderr; they stay in :diagnostics()
-local OPTIONS = { "ess", "seed", "cosmology", "H0", "slope", "kappa_ext", "axis_ratio", "position_angle", "shear", "multipoles",
+local OPTIONS = { "ess", "seed", "cosmology", "H0", "slope", "kappa_ext", "axis_ratio", "position_angle", "shear",
+  "multipoles",
   "third_order", "neighbours", "source_prior", "even_multipoles", "max_draws", "blind", "quiet" }
 
 local scratch
@@ -56,7 +59,8 @@ local function draw_until_enough(sampler, width, run, efficiency, progress)
   run.draws, run.ess = 0, 0
   while run.ess < run.wanted and run.draws < (total > 0 and run.max_draws or math.min(run.max_draws, HOPELESS_DRAWS)) do
     local rate = run.ess >= 20 and run.ess / run.draws or efficiency
-    local count = math.ceil(math.min(BLOCK, 1.02 * (run.wanted - run.ess) / math.max(rate, 1e-6) + 32, run.max_draws - run.draws))
+    local count = math.ceil(math.min(BLOCK, 1.02 * (run.wanted - run.ess) / math.max(rate, 1e-6) + 32,
+      run.max_draws - run.draws))
     local block = check.ok(WHERE, core.posterior_draw(sampler, run.draws, count, scratch))
     local weights = core.moments(block[1], block[1])
     if weights then
@@ -101,10 +105,14 @@ local function infer(quad, options)
   provenance.note("methods", "infer")
 
   local progress <close> = notices.progress(WHERE)
-  local sampler, fit = check.ok(WHERE .. " of " .. state.name, core.posterior_prepare(problem.build(meta, ring), run.wanted))
-  if fit.chi2 > HOPELESS_CHI2 and not options.max_draws then run.max_draws = math.ceil(HOPELESS_DRAWS + 20 * run.wanted) end
+  local sampler, fit = check.ok(WHERE .. " of " .. state.name, core.posterior_prepare(problem.build(meta, ring),
+    run.wanted))
+  if fit.chi2 > HOPELESS_CHI2 and not options.max_draws then
+    run.max_draws = math.ceil(HOPELESS_DRAWS + 20 * run.wanted)
+  end
   local stored = columns.posterior_stored(meta)
-  local s = samples.state(columns.names(meta), samples.by_name(stored, draw_until_enough(sampler, #stored, run, fit.efficiency, progress)), meta)
+  local s = samples.state(columns.names(meta),
+    samples.by_name(stored, draw_until_enough(sampler, #stored, run, fit.efficiency, progress)), meta)
   meta.diagnostics = diagnose.posterior(s, fit, run)
   for _, warning in ipairs(quiet and {} or meta.diagnostics.warnings) do notices.warn(warning) end
   return samples.type:wrap(samples.blind(s, token))

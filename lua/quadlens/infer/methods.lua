@@ -24,8 +24,10 @@ local Samples = samples.methods
 ---@field excluded? string[] for a joint result: the lenses left out as poor fits
 
 local diagnostics = class.record("diagnostics", function(d)
-  local lines = { d.p_value and ("fit: p = %.3g (chi2 = %.1f for %d degrees of freedom)"):format(d.p_value, d.chi2, d.dof)
-    or d.r_hat and ("chains: R-hat = %.3f after %d steps, %s"):format(d.r_hat, d.draws, d.converged and "converged" or "NOT converged")
+  local lines = { d.p_value and ("fit: p = %.3g (chi2 = %.1f for %d degrees of freedom)"):format(d.p_value,
+    d.chi2, d.dof)
+    or d.r_hat and ("chains: R-hat = %.3f after %d steps, %s"):format(d.r_hat, d.draws, d.converged and "converged"
+    or "NOT converged")
     or "computed on a grid, with no chain" }
   for _, warning in ipairs(d.warnings) do lines[#lines + 1] = format.wrap(warning, "warning: ") end
   return table.concat(lines, "\n")
@@ -61,10 +63,12 @@ local function model_of(s, row)
     neighbours[n] = { name = at.name, east = at.east, north = at.north, einstein_radius = row["neighbour_" .. n] }
   end
   local source = { east = row.source_east, north = row.source_north }
-  local shear = { strength = math.sqrt(row.shear_cos ^ 2 + row.shear_sin ^ 2), angle = math.deg(math.atan(row.shear_sin, row.shear_cos)) / 2 % 180 }
+  local shear = { strength = math.sqrt(row.shear_cos ^ 2 + row.shear_sin ^ 2),
+    angle = math.deg(math.atan(row.shear_sin, row.shear_cos)) / 2 % 180 }
   return model.new {
     alpha = alpha, shape = shapes.public.fourier(series), shear = shear,
-    third_order = third_order, neighbours = neighbours, centre = { east = row.galaxy_east, north = row.galaxy_north }, source = source,
+    third_order = third_order, neighbours = neighbours, centre = { east = row.galaxy_east, north = row.galaxy_north },
+    source = source,
   }
 end
 

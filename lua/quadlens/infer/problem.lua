@@ -36,7 +36,8 @@ local function add_delays(state, ring, out)
   if #state.delays == 0 then check.fail("ql.infer: %s has no delays, and H0 needs at least one", state.name) end
   for k, delay in ipairs(state.delays) do
     if independent[k] ~= delay then
-      check.fail("ql.infer: the delay from %s follows from the others, so it would count twice; give only independent delays",
+      check.fail("ql.infer: the delay from %s follows from the others, so it would count twice; give only "
+        .. "independent delays",
         delays.describe(delay))
     end
     longest = math.max(longest, math.abs(delay.days), delay.sigma)
@@ -72,12 +73,14 @@ local function add_shape_priors(chosen, unit, out)
   local list = out.priors
   out.has_ellipse, out.has_polar_shear = (chosen.axis_ratio or chosen.position_angle) ~= nil, chosen.shear_angle ~= nil
   for m = out.has_ellipse and 3 or 2, 8 do
-    list[2 * m - 3], list[2 * m - 2] = priors.for_core(chosen["m" .. m .. "_cos"]), priors.for_core(chosen["m" .. m .. "_sin"])
+    list[2 * m - 3], list[2 * m - 2] = priors.for_core(chosen["m" .. m .. "_cos"]),
+      priors.for_core(chosen["m" .. m .. "_sin"])
   end
   for k = 1, out.tied and not out.has_ellipse and 2 or 0 do
     if list[k].kind == "normal" then
       local anchor, rest = assumptions.split_quadrupole(list[k].sigma)
-      list[ANCHOR + k - 1], list[k] = priors.for_core(priors.normal_data(list[k].mean, anchor)), priors.for_core(priors.normal_data(0, rest))
+      list[ANCHOR + k - 1], list[k] = priors.for_core(priors.normal_data(list[k].mean, anchor)),
+        priors.for_core(priors.normal_data(0, rest))
     end
   end
   if out.has_ellipse then

@@ -21,9 +21,11 @@ local WHERE = "ql.joint"
 ---@field H0? number|ql.Prior default: uniform over the range that every lens's own prior covers
 ---@field slope_mean? number|ql.Prior of a normal population of slopes; default 2.08 if slope_scatter is given
 ---@field slope_scatter? number|ql.Prior its standard deviation; default ql.uniform(0, 0.3) if slope_mean is given
----@field slopes? "auto"|"measured"|"assumed" the population multiplies a measured slope and replaces an assumed one. With
+---@field slopes? "auto"|"measured"|"assumed" the population multiplies a measured slope and replaces an assumed one.
+---With
 ---"auto", a lens's own `slope` is measured, and one given to ql.infer as an option is assumed
----@field mass_sheet? number|ql.Prior the mean internal mass-sheet factor (hierArc's lambda_mst), which multiplies H0; default 1
+---@field mass_sheet? number|ql.Prior the mean internal mass-sheet factor (hierArc's lambda_mst), which multiplies H0;
+---default 1
 ---@field mass_sheet_scatter? number|ql.Prior its standard deviation from lens to lens; default 0
 ---@field Om? number|ql.Prior default: that of the posteriors
 ---@field w0? number|ql.Prior likewise
@@ -32,7 +34,8 @@ local WHERE = "ql.joint"
 ---@field poor_fits? "include"|"exclude" what to do with lenses that ql.infer flagged; either way a warning names them
 ---@field blind? string a key that blinds the result of unblinded inputs; blinded inputs pass their own on
 ---@field quiet? boolean keep warnings off stderr; they stay in :diagnostics()
-local OPTIONS = { "seed", "ess", "H0", "slope_mean", "slope_scatter", "slopes", "mass_sheet", "mass_sheet_scatter", "Om", "w0", "Ok",
+local OPTIONS = { "seed", "ess", "H0", "slope_mean", "slope_scatter", "slopes", "mass_sheet", "mass_sheet_scatter",
+  "Om", "w0", "Ok",
   "cosmology", "poor_fits", "blind", "quiet" }
 
 local LIMITS = {
@@ -74,15 +77,19 @@ end
 local function core_settings(meta)
   local c, chosen = meta.cosmology, meta.priors
   local settings = {
-    stream = provenance.stream(meta.seed, "", "joint"), H0 = c.H0, Om = c.Om, Ode = c.Ode, w0 = c.w0, wa = c.wa, priors = {},
+    stream = provenance.stream(meta.seed, "", "joint"), H0 = c.H0, Om = c.Om, Ode = c.Ode, w0 = c.w0, wa = c.wa,
+    priors = {},
     has_slopes = chosen.slope_mean ~= nil, has_cosmology = (chosen.Om or chosen.w0 or chosen.Ok) ~= nil,
   }
-  local unused = { slope_mean = 2, slope_scatter = 0, mass_sheet = 1, mass_sheet_scatter = 0, Om = c.Om, w0 = c.w0, Ok = 1 - c.Om - c.Ode }
+  local unused = { slope_mean = 2, slope_scatter = 0, mass_sheet = 1, mass_sheet_scatter = 0, Om = c.Om, w0 = c.w0,
+    Ok = 1 - c.Om - c.Ode }
   for k, name in ipairs(columns.JOINT_STORED) do
     settings.priors[k] = priors.for_core(chosen[name] or priors.normal_data(unused[name], 0))
     settings.needs_chains = settings.needs_chains or k > 1 and settings.priors[k].kind ~= "fixed"
   end
-  if chosen.H0.kind == "fixed" and not settings.needs_chains then check.fail("%s: with H0 fixed, give some other parameter a prior", WHERE) end
+  if chosen.H0.kind == "fixed" and not settings.needs_chains then
+    check.fail("%s: with H0 fixed, give some other parameter a prior", WHERE)
+  end
   return settings
 end
 
@@ -98,7 +105,8 @@ local function handle_poor_fits(list, action, warn)
   end
   if #kept == 0 then check.fail("%s: every lens is a poor fit, so excluding them leaves the list empty", WHERE) end
   if #poor > 0 then
-    warn(action == "include" and 'included although flagged as a poor fit: %s; poor_fits = "exclude" leaves such lenses out'
+    warn(action == "include"
+      and 'included although flagged as a poor fit: %s; poor_fits = "exclude" leaves such lenses out'
       or "excluded as a poor fit: %s", review.name_some(poor))
   end
   return kept, action == "exclude" and poor or {}
@@ -116,33 +124,39 @@ local function joint(posteriors, options)
   local function warn(template, ...) warnings[#warnings + 1] = WHERE .. ": " .. template:format(...) end
   local all, quiet = members.read(posteriors), check.boolean(options.quiet, WHERE .. ": quiet")
   local inherited, asked = blinding.shared(all, WHERE), blinding.token(options.blind, WHERE)
-  if inherited and asked and asked ~= inherited then check.fail("%s: the inputs are blinded with a different key", WHERE) end
-  local meta = { kind = "joint", name = "joint", seed = provenance.seed(options.seed, WHERE), cosmology = members.cosmology(all, options.cosmology) }
+  if inherited and asked and asked ~= inherited then
+    check.fail("%s: the inputs are blinded with a different key", WHERE)
+  end
+  local meta = { kind = "joint", name = "joint", seed = provenance.seed(options.seed, WHERE),
+    cosmology = members.cosmology(all, options.cosmology) }
   members.refuse_repeats(all, warn)
-  local list, excluded = handle_poor_fits(all, check.choice(options.poor_fits, WHERE .. ": poor_fits", { "include", "exclude" }), warn)
+  local list, excluded = handle_poor_fits(all, check.choice(options.poor_fits, WHERE .. ": poor_fits",
+    { "include", "exclude" }), warn)
   local slopes = check.choice(options.slopes, WHERE .. ": slopes", { "auto", "measured", "assumed" })
   meta.priors = read_priors(options, list)
   local settings, token = core_settings(meta), inherited or asked
-  local wanted = check.number(options.ess, WHERE .. ": ess", { default = settings.needs_chains and 4000 or 20000, min = 100 })
+  local wanted = check.number(options.ess, WHERE .. ": ess", { default = settings.needs_chains and 4000 or 20000,
+    min = 100 })
   resources.require_memory(wanted * 1000, ("%s: ess = %g"):format(WHERE, wanted), "lower ess")
   provenance.note("methods", "joint")
 
   members.fit(list, settings.has_slopes and slopes or nil, meta.cosmology)
   local run = sampling.run(settings, list, wanted)
-  meta.lenses = review.lenses(list, #list > 1 and sampling.leave_each_out(settings, list, run) or nil, blinding.factor(token), token ~= nil)
-  meta.assumptions, meta.independence = review.assumptions(list, meta.priors, slopes, meta.cosmology), run.ess / #run.columns[1]
+  meta.lenses = review.lenses(list, #list > 1 and sampling.leave_each_out(settings, list, run) or nil,
+    blinding.factor(token), token ~= nil)
+  meta.assumptions = review.assumptions(list, meta.priors, slopes, meta.cosmology)
+  meta.independence = run.ess / #run.columns[1]
   review.tensions(meta.lenses, warn)
-  for _, member in ipairs(token and list or {}) do
-    if member.state.meta.kind == "published" then
-      warn("the distance of %s is public, so its own H0 in this result gives the blinding factor away", member.name)
-      break
-    end
-  end
+  if token then review.leaks(list, warn) end
   review.support(list, run, warn)
   review.edges(meta.priors.H0, run.columns[1], warn)
   local converged = run.ess >= wanted and (run.r_hat or 1) < sampling.GOOD_R_HAT
-  if not converged then warn("the chains have not converged: R-hat is %.3f, with %.0f of %.0f effective samples", run.r_hat, run.ess, wanted) end
-  meta.diagnostics = { warnings = warnings, ess = run.ess, r_hat = run.r_hat, draws = run.steps, converged = converged, excluded = excluded }
+  if not converged then
+    warn("the chains have not converged: R-hat is %.3f, with %.0f of %.0f effective samples", run.r_hat,
+      run.ess, wanted)
+  end
+  meta.diagnostics = { warnings = warnings, ess = run.ess, r_hat = run.r_hat, draws = run.steps, converged = converged,
+    excluded = excluded }
   for _, warning in ipairs(quiet and {} or warnings) do notices.warn(warning) end
 
   local names, stored = { "h" }, {}

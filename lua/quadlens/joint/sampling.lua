@@ -75,7 +75,8 @@ function sampling.leave_each_out(settings, list, run)
     local j = order[place]
     local others = table.move(list, 1, #list, 1, {})
     table.remove(others, j)
-    local rest, alone = sampling.run(settings, others, RERUN_ESS), check.ok(WHERE, core.population(settings, { list[j] }))
+    local rest = sampling.run(settings, others, RERUN_ESS)
+    local alone = check.ok(WHERE, core.population(settings, { list[j] }))
     checks[j] = check.ok(WHERE, core.population_check(alone, rest.columns, #rest.columns[1], false))[1]
     progress:update(place, #order)
   end

@@ -43,13 +43,18 @@ function comparisons.per_lens(path, joint, options)
     low, high = math.min(low, mark), math.max(high, mark)
   end
   for _, poor in ipairs { false, true } do
-    fig:layer(rows[poor], "with xerrorbars pt ? ps ? lw ? lc rgb ? title ?", poor and 6 or 7, named and 0.6 or 0.15, named and 1.2 or 0.3,
+    fig:layer(rows[poor], "with xerrorbars pt ? ps ? lw ? lc rgb ? title ?", poor and 6 or 7, named and 0.6 or 0.15,
+      named and 1.2 or 0.3,
       poor and figure.COLOURS[2] or "#000000", poor and "poor fit" or "")
   end
-  for j, report in ipairs(named and lenses or {}) do fig:command("set label ? at graph -0.025, first ? right noenhanced", report.name, j) end
-  fig:command("set label ? at graph 0.5, screen ? center noenhanced tc rgb ?", "joint: " .. format.interval(inner), (0.62 + height) / fig.height,
+  for j, report in ipairs(named and lenses or {}) do
+    fig:command("set label ? at graph -0.025, first ? right noenhanced", report.name, j)
+  end
+  fig:command("set label ? at graph 0.5, screen ? center noenhanced tc rgb ?", "joint: " .. format.interval(inner),
+    (0.62 + height) / fig.height,
     figure.COLOURS[1])
-  fig:command("set yrange [?:?]; set errorbars ?; set tics front; set key bottom right; " .. (named and "unset ytics" or "set ylabel 'lens'"),
+  fig:command("set yrange [?:?]; set errorbars ?; set tics front; set key bottom right; " .. (named and "unset ytics"
+    or "set ylabel 'lens'"),
     bottom, top, named and 0.6 or 0)
   fig:range("x", low - margin, high + margin, 6)
   fig:axis("x", "H0", meta.blinding)
@@ -69,7 +74,8 @@ end
 function comparisons.coverage(path, ranks, options)
   local where = "ql.plot.coverage"
   options = check.options(options, where, { "labels", "title" })
-  local lists = type(check.list(ranks, where .. ": the ranks")[1]) == "table" and check.list(ranks, where .. ": the lists", #figure.COLOURS) or { ranks }
+  local lists = type(check.list(ranks, where .. ": the ranks")[1]) == "table" and check.list(ranks,
+    where .. ": the lists", #figure.COLOURS) or { ranks }
   local labels, curves, fewest = check.list(options.labels or {}, where .. ": labels", #lists), {}, math.huge
   for k, list in ipairs(lists) do
     list = check.numbers(list, where .. ": ranks", { min = 0, max = 1 })
@@ -90,11 +96,13 @@ function comparisons.coverage(path, ranks, options)
   fig:layer(band, "with filledcurves fs solid noborder lc rgb '#dddddd'")
   fig:layer({ { 0, 0 }, { 100, 100 } }, "with lines dt 2 lw 0.8 lc rgb '#444444'")
   for k, curve in ipairs(curves) do
-    fig:layer(curve, "with lines lw 1.5 lc rgb ? title ? noenhanced", figure.COLOURS[k], labels[k] and check.text(labels[k], where .. ": a label") or "")
+    fig:layer(curve, "with lines lw 1.5 lc rgb ? title ? noenhanced", figure.COLOURS[k],
+      labels[k] and check.text(labels[k], where .. ": a label") or "")
   end
   fig:range("x", 0, 100, 5)
   fig:range("y", 0, 100, 5)
-  fig:command("set xlabel 'level of the interval (%)'; set ylabel 'intervals that hold the truth (%)'; set key top left font ',9'; set tics front")
+  fig:command("set xlabel 'level of the interval (%)'; set ylabel 'intervals that hold the truth (%)'; set key top "
+    .. "left font ',9'; set tics front")
   fig:draw()
   fig:save(path)
 end

@@ -12,7 +12,9 @@ local function blur(grid, width, step)
   for k = -half, half do kernel[k] = math.exp(-(k / width) ^ 2 / 2) end
   for node = 0, SIZE * SIZE - 1 do
     local along, sum = node // step % SIZE, 0
-    for k = math.max(-half, -along), math.min(half, SIZE - 1 - along) do sum = sum + kernel[k] * grid[node + k * step] end
+    for k = math.max(-half, -along), math.min(half, SIZE - 1 - along) do
+      sum = sum + kernel[k] * grid[node + k * step]
+    end
     -- An empty rim closes every contour.
     result[node] = along > 0 and along < SIZE - 1 and sum or 0
   end
@@ -26,7 +28,8 @@ end
 local function trace(grid, level)
   local following, loops = {}, {}
   for node = 0, SIZE * (SIZE - 1) - 2 do
-    local corners, edges = { node, node + 1, node + SIZE + 1, node + SIZE }, { 2 * node, 2 * node + 3, 2 * (node + SIZE), 2 * node + 1 }
+    local corners = { node, node + 1, node + SIZE + 1, node + SIZE }
+    local edges = { 2 * node, 2 * node + 3, 2 * (node + SIZE), 2 * node + 1 }
     for side = 1, node % SIZE < SIZE - 1 and 4 or 0 do
       if grid[corners[side]] < level and grid[corners[side % 4 + 1]] >= level then
         local exit = side % 4 + 1
@@ -59,7 +62,9 @@ end
 local function contours(x, y, weights, shares)
   local of_x, of_y, covariance = core.moments(x, weights), core.moments(y, weights), 0
   local count = math.min(#x, 200000)
-  for i = 1, #x do covariance = covariance + (weights and weights[i] or 1) * (x[i] - of_x.mean) * (y[i] - of_y.mean) / of_x.weight end
+  for i = 1, #x do
+    covariance = covariance + (weights and weights[i] or 1) * (x[i] - of_x.mean) * (y[i] - of_y.mean) / of_x.weight
+  end
   local tilt, per_sigma = covariance / of_x.std ^ 2, (SIZE - 1) / (2 * REACH)
   local rest = math.sqrt(math.max(of_y.std ^ 2 - tilt * covariance, 1e-5 * of_y.std ^ 2))
   local function each_corner(i, visit)

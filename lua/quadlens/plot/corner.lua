@@ -9,7 +9,8 @@ local histogram = require "quadlens.histogram"
 local samples = require "quadlens.samples"
 
 local WHERE, MOST_COLUMNS, BINS = "ql.plot.corner", 8, 30
-local DEFAULTS = { posterior = { "H0", "slope", "kappa_ext", "shear", "axis_ratio" }, recipe = { "h", "alpha", "shear", "source_r" },
+local DEFAULTS = { posterior = { "H0", "slope", "kappa_ext", "shear", "axis_ratio" },
+  recipe = { "h", "alpha", "shear", "source_r" },
   joint = columns.JOINT_STORED }
 
 ---@class ql.CornerOptions
@@ -22,10 +23,13 @@ local DEFAULTS = { posterior = { "H0", "slope", "kappa_ext", "shear", "axis_rati
 ---@return table[] with name, values, summary, low and high
 local function axes_of(object, s, chosen)
   local axes = {}
-  for _, name in ipairs(chosen and check.list(chosen, WHERE .. ": columns", MOST_COLUMNS) or DEFAULTS[s.meta.kind] or s.names) do
+  for _, name in ipairs(chosen and check.list(chosen, WHERE .. ": columns", MOST_COLUMNS) or DEFAULTS[s.meta.kind]
+    or s.names) do
     if chosen or check.position(s.names, name) and name ~= "weight" and #axes < MOST_COLUMNS then
-      local axis = { name = name, values = samples.unwrapped(s, name, WHERE), summary = samples.methods.summary(object, name) }
-      axis.low, axis.high = core.quantile(axis.values, s.stored.weight, 0.001), core.quantile(axis.values, s.stored.weight, 0.999)
+      local axis = { name = name, values = samples.unwrapped(s, name, WHERE),
+        summary = samples.methods.summary(object, name) }
+      axis.low = core.quantile(axis.values, s.stored.weight, 0.001)
+      axis.high = core.quantile(axis.values, s.stored.weight, 0.999)
       if chosen and axis.low == axis.high then check.fail("%s: the column '%s' does not vary", WHERE, name) end
       axes[#axes + 1] = axis.low < axis.high and axis or nil
     end
@@ -38,7 +42,8 @@ end
 ---@param s table
 ---@param axis table
 local function draw_histogram(fig, s, axis)
-  local filler = histogram.filler(histogram.edges({ min = axis.low, max = axis.high, bins = BINS }, WHERE), { column = axis.name })
+  local filler = histogram.filler(histogram.edges({ min = axis.low, max = axis.high, bins = BINS }, WHERE),
+    { column = axis.name })
   filler.add(axis.values, s.stored.weight)
   local h = histogram.type:state(filler.finish())
   local points, peak = figure.outline(h, histogram.total(h))
@@ -47,7 +52,9 @@ local function draw_histogram(fig, s, axis)
   for _, edge in ipairs { axis.summary.low, axis.summary.high } do
     fig:layer({ { edge, 0 }, { edge, 1.1 * peak } }, "with lines dt 3 lw 1 lc rgb '#444444'")
   end
-  fig:command("set yrange [0:?]; unset ytics; unset ylabel; set label ? at graph 0.5, graph 1.08 center noenhanced font ',9'", 1.1 * peak,
+  fig:command(
+    "set yrange [0:?]; unset ytics; unset ylabel; set label ? at graph 0.5, graph 1.08 center noenhanced font ',9'",
+    1.1 * peak,
     (format.interval(axis.summary):gsub("%-", "−")))
 end
 
@@ -74,7 +81,8 @@ local function plot_corner(path, result, options)
   local s = samples.type:state(result, WHERE .. ": the second argument")
   local axes = axes_of(result, s, options.columns)
   local side, gap = #axes <= 2 and 1.7 or 1.35, 0.06
-  local fig = figure.new(WHERE, 0.85 + #axes * (side + gap), 0.72 + #axes * (side + gap), options.title or s.meta.lens and s.meta.name)
+  local fig = figure.new(WHERE, 0.85 + #axes * (side + gap), 0.72 + #axes * (side + gap), options.title or s.meta.lens
+    and s.meta.name)
   fig:command("set tics front")
   for row, up in ipairs(axes) do
     for column = 1, row do
@@ -82,7 +90,8 @@ local function plot_corner(path, result, options)
       fig:panel(0.75 + (column - 1) * (side + gap), 0.52 + (#axes - row) * (side + gap), side, side)
       fig:range("x", across.low, across.high, 3.2)
       if column == row then draw_histogram(fig, s, across) else draw_contours(fig, s, across, up) end
-      fig:command("unset xlabel; unset ylabel" .. (row < #axes and "; set format x ''" or "") .. (column > 1 and "; set format y ''" or ""))
+      fig:command("unset xlabel; unset ylabel" .. (row < #axes and "; set format x ''" or "")
+        .. (column > 1 and "; set format y ''" or ""))
       if row == #axes then fig:axis("x", across.name, columns.blinding(s, across.name)) end
       if column == 1 and row > 1 then fig:axis("y", up.name, columns.blinding(s, up.name)) end
       fig:draw()

@@ -77,13 +77,15 @@ local function images_to_draw(state, m)
     if m then
       local north, east = image.north - m.centre.north, image.east - m.centre.east
       local psi, bend_north, bend_east, _, determinant = core.potential(m, north, east)
-      images[i].kind, images[i].psi, images[i].source = determinant > 0 and "minimum" or "saddle", psi,
-        { north = image.north - bend_north, east = image.east - bend_east }
+      images[i].kind, images[i].psi = determinant > 0 and "minimum" or "saddle", psi
+      images[i].source = { north = image.north - bend_north, east = image.east - bend_east }
     end
   end
   if not m then return images end
   local source = { east = 0, north = 0 }
-  for _, image in ipairs(images) do source = { east = source.east + image.source.east / 4, north = source.north + image.source.north / 4 } end
+  for _, image in ipairs(images) do
+    source = { east = source.east + image.source.east / 4, north = source.north + image.source.north / 4 }
+  end
   for _, image in ipairs(images) do image.fermat = lens.separation(image, m.source or source) ^ 2 / 2 - image.psi end
   table.sort(images, function(a, b) return a.fermat < b.fermat end)
   return images
@@ -98,13 +100,21 @@ local function draw_model(fig, m, reach)
   fig:layer(critical, "with lines lw 1.2 lc rgb ? title 'critical curve'", figure.COLOURS[1])
   fig:layer(caustic, "with lines lw 1.2 lc rgb ? title 'caustic'", figure.COLOURS[2])
   if m.shear.strength > 0 then
-    local east, north = 0.14 * reach * math.sin(math.rad(m.shear.angle)), 0.14 * reach * math.cos(math.rad(m.shear.angle))
+    local east = 0.14 * reach * math.sin(math.rad(m.shear.angle))
+    local north = 0.14 * reach * math.cos(math.rad(m.shear.angle))
     local x, y = m.centre.east + 0.76 * reach, m.centre.north - 0.72 * reach
-    fig:layer({ { x - east, y - north, 2 * east, 2 * north } }, "with vectors heads filled size screen 0.015,20 lw 1.4 lc rgb ?", figure.COLOURS[3])
-    fig:command("set label ? at ?,? center font ',9' tc rgb ?", ("shear %.2f"):format(m.shear.strength), x, y - 0.19 * reach, figure.COLOURS[3])
+    fig:layer({ { x - east, y - north, 2 * east, 2 * north } },
+      "with vectors heads filled size screen 0.015,20 lw 1.4 lc rgb ?", figure.COLOURS[3])
+    fig:command("set label ? at ?,? center font ',9' tc rgb ?", ("shear %.2f"):format(m.shear.strength), x,
+      y - 0.19 * reach, figure.COLOURS[3])
   end
-  if m.source then fig:layer({ { m.source.east, m.source.north } }, "with points pt 7 ps 0.45 lc rgb ? title 'source'", figure.COLOURS[2]) end
-  for _, sphere in ipairs(m.spheres) do fig:layer({ { sphere.east, sphere.north } }, "with points pt 2 ps 0.8 lc rgb 'black'") end
+  if m.source then
+    fig:layer({ { m.source.east, m.source.north } }, "with points pt 7 ps 0.45 lc rgb ? title 'source'",
+      figure.COLOURS[2])
+  end
+  for _, sphere in ipairs(m.spheres) do
+    fig:layer({ { sphere.east, sphere.north } }, "with points pt 2 ps 0.8 lc rgb 'black'")
+  end
   return table.move(caustic, 1, #caustic, #critical + 1, critical)
 end
 
@@ -116,14 +126,16 @@ end
 ---@param obstacles number[][]
 ---@return number east, number north
 local function place_label(image, label, centre, reach, obstacles)
-  local half_width, half_height, best = 0.024 * reach * math.min(utf8.len(label), 16), 0.045 * reach, { score = -math.huge }
+  local half_width, half_height = 0.024 * reach * math.min(utf8.len(label), 16), 0.045 * reach
+  local best = { score = -math.huge }
   for degrees = 0, 345, 15 do
     local x, y = math.cos(math.rad(degrees)), math.sin(math.rad(degrees))
     local step = math.min((half_width + 0.05 * reach) / math.abs(x), (half_height + 0.05 * reach) / math.abs(y))
     local spot, clearance = { east = image.east + step * x, north = image.north + step * y }, 0.04 * reach
     for _, point in ipairs(obstacles) do
       if point[1] then
-        clearance = math.min(clearance, math.max(math.abs(point[1] - spot.east) - half_width, math.abs(point[2] - spot.north) - half_height))
+        clearance = math.min(clearance, math.max(math.abs(point[1] - spot.east) - half_width,
+          math.abs(point[2] - spot.north) - half_height))
       end
     end
     clearance = math.min(clearance, reach - math.abs(spot.east - centre.east) - half_width)
@@ -163,11 +175,13 @@ local function plot_lens(path, subject, options)
     fig:command("set label ? at ?,? center noenhanced front", label, east, north)
   end
   for _, kind in ipairs { "minimum", "saddle", "image" } do
-    fig:layer(by_kind[kind], "with points pt ? ps 0.85 lw 1.2 lc rgb 'black' title ?", kind == "saddle" and 6 or 7, kind)
+    fig:layer(by_kind[kind], "with points pt ? ps 0.85 lw 1.2 lc rgb 'black' title ?", kind == "saddle" and 6 or 7,
+      kind)
   end
   fig:range("x", centre.east + reach, centre.east - reach, 5)
   fig:range("y", centre.north - reach, centre.north + reach, 5)
-  fig:command("set xlabel ?; set ylabel 'north (arcsec)'", state and state.mirror_unknown and "east (arcsec), if +x is west" or "east (arcsec)")
+  fig:command("set xlabel ?; set ylabel 'north (arcsec)'", state and state.mirror_unknown
+    and "east (arcsec), if +x is west" or "east (arcsec)")
   fig:command("set key at screen 0.55, screen ? center bottom vertical maxrows 2 font ',9'", 0.04 / fig.height)
   fig:draw()
   fig:save(path)

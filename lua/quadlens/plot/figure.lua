@@ -12,9 +12,12 @@ figure.COLOURS = { "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4
 local FONT, POINTS, PNG_DPI = "Helvetica", 10, 250
 
 local AXIS_LABELS = {
-  H0 = "{/:Italic H}_0 (km s^{−1} Mpc^{−1})", h = "{/:Italic h}", D_dt = "{/:Italic D}_{Δt} (Mpc)", alpha = "α", slope = "density slope",
-  shear = "shear", shear_angle = "shear angle (deg)", kappa_ext = "κ_{ext}", Om = "Ω_m", Ok = "Ω_k", w0 = "{/:Italic w}_0",
-  mass_sheet = "λ_{int}", mass_sheet_scatter = "scatter of λ_{int}", slope_mean = "mean slope", slope_scatter = "scatter of slopes",
+  H0 = "{/:Italic H}_0 (km s^{−1} Mpc^{−1})", h = "{/:Italic h}", D_dt = "{/:Italic D}_{Δt} (Mpc)", alpha = "α",
+  slope = "density slope",
+  shear = "shear", shear_angle = "shear angle (deg)", kappa_ext = "κ_{ext}", Om = "Ω_m", Ok = "Ω_k",
+  w0 = "{/:Italic w}_0",
+  mass_sheet = "λ_{int}", mass_sheet_scatter = "scatter of λ_{int}", slope_mean = "mean slope",
+  slope_scatter = "scatter of slopes",
   axis_ratio = "axis ratio", einstein_radius = "Einstein radius (arcsec)", source_r = "source offset (arcsec)",
 }
 
@@ -91,7 +94,8 @@ function Figure:range(axis, low, high, count)
   local decade = 10 ^ math.floor(math.log(rough, 10))
   local step = decade * (rough / decade <= 1.2 and 1 or rough / decade <= 2.4 and 2 or rough / decade <= 6 and 5 or 10)
   local decimals = math.max(0, -math.floor(math.log(step, 10) + 1e-9))
-  self:command(axis == "x" and "set xrange [?:?]; set xtics ? format ?" or "set yrange [?:?]; set ytics ? format ?", low, high, step,
+  self:command(axis == "x" and "set xrange [?:?]; set xtics ? format ?" or "set yrange [?:?]; set ytics ? format ?",
+    low, high, step,
     (decimals > 6 or step > 1e6) and "%g" or ("%%.%df"):format(decimals))
 end
 
@@ -109,12 +113,16 @@ end
 ---@return string
 function Figure:terminal(format)
   local font = FONT .. "," .. POINTS
-  if format == "pdf" then return fill("set terminal pdfcairo enhanced size ?,? font ? fontscale 0.62", self.width, self.height, font) end
+  if format == "pdf" then
+    return fill("set terminal pdfcairo enhanced size ?,? font ? fontscale 0.62", self.width, self.height, font)
+  end
   if format == "svg" then
-    return fill("set terminal svg enhanced size ?,? font ? fontscale 1.15 background 'white'", 96 * self.width // 1, 96 * self.height // 1, font)
+    return fill("set terminal svg enhanced size ?,? font ? fontscale 1.15 background 'white'", 96 * self.width // 1,
+      96 * self.height // 1, font)
   end
   local scale = PNG_DPI / 72
-  return fill("set terminal pngcairo enhanced size ?,? font ? fontscale ? linewidth ? pointscale ?", PNG_DPI * self.width // 1,
+  return fill("set terminal pngcairo enhanced size ?,? font ? fontscale ? linewidth ? pointscale ?",
+    PNG_DPI * self.width // 1,
     PNG_DPI * self.height // 1, font, 0.62 * scale, 0.7 * scale, 0.7 * scale)
 end
 
@@ -123,11 +131,14 @@ end
 function Figure:save(path)
   local where = self.where
   local format = files.extension(check.text(path, where .. ": the path", 1000))
-  if format ~= "pdf" and format ~= "svg" and format ~= "png" then check.fail("%s: the name '%s' must end in .pdf, .svg or .png", where, path) end
+  if format ~= "pdf" and format ~= "svg" and format ~= "png" then
+    check.fail("%s: the name '%s' must end in .pdf, .svg or .png", where, path)
+  end
   files.resolve(path, "write", where)
   local data = table.concat(self.blocks, "\n#\n") .. "\n"
   if files.policy.figure and files.policy.figure(path, data) then return files.write(path, data, where) end
-  local script = { "set encoding utf8", self:terminal(format), "set minussign", "set border lw 0.8", "set tics scale 0.6",
+  local script = { "set encoding utf8", self:terminal(format), "set minussign", "set border lw 0.8",
+    "set tics scale 0.6",
     "set key noautotitle samplen 1.5 noenhanced reverse Left" }
   for k, block in ipairs(self.blocks) do script[#script + 1] = ("$block%d << END\n%s\nEND"):format(k, block) end
   script[#script + 1] = "set multiplot\n" .. table.concat(self.commands, "\n") .. "\nunset multiplot\n"
@@ -135,7 +146,9 @@ function Figure:save(path)
   if ok == nil then check.fail("%s: cannot start gnuplot (%s); on Debian, install gnuplot-nox", where, bytes) end
   if not ok or bytes == "" then check.fail("%s: gnuplot failed: %s", where, messages:sub(-300)) end
   -- So that the same run gives the same bytes.
-  if format == "pdf" then bytes = bytes:gsub("/CreationDate %(D:[%dZ+'-]*%)", function(date) return (" "):rep(#date) end) end
+  if format == "pdf" then
+    bytes = bytes:gsub("/CreationDate %(D:[%dZ+'-]*%)", function(date) return (" "):rep(#date) end)
+  end
   files.write(path, bytes, where)
 end
 
@@ -145,9 +158,11 @@ end
 ---@param title? any the user's, for which room is added
 ---@return Figure
 function figure.new(where, width, height, title)
-  local new = setmetatable({ where = where, width = width, height = height + (title and 0.22 or 0), commands = {}, blocks = {}, layers = {} }, Figure)
+  local new = setmetatable({ where = where, width = width, height = height + (title and 0.22 or 0), commands = {},
+    blocks = {}, layers = {} }, Figure)
   if title then
-    new:command("set label 1000 ? at screen 0.5, screen ? center noenhanced", check.text(title, where .. ": title"), 1 - 0.14 / new.height)
+    new:command("set label 1000 ? at screen 0.5, screen ? center noenhanced", check.text(title, where .. ": title"),
+      1 - 0.14 / new.height)
   end
   return new
 end
@@ -160,7 +175,8 @@ function figure.outline(h, total)
   local points, peak = { { h.edges[1], 0 } }, 0
   for b, count in ipairs(h.counts) do
     local density = count / total / (h.edges[b + 1] - h.edges[b])
-    points[2 * b], points[2 * b + 1], peak = { h.edges[b], density }, { h.edges[b + 1], density }, math.max(peak, density)
+    points[2 * b], points[2 * b + 1], peak = { h.edges[b], density }, { h.edges[b + 1], density },
+      math.max(peak, density)
   end
   points[#points + 1] = { h.edges[#h.edges], 0 }
   return points, peak

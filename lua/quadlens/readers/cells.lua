@@ -40,7 +40,8 @@ local function split_aligned(line, gap)
     local blanks, last = line:sub(previous_end, start - 1), words[#words]
     for blank in blanks:gmatch(".") do column = blank == "\t" and column // 8 * 8 + 8 or column + 1 end
     local plain = text.plain(word)
-    if last and (#blanks < gap and blanks ~= "\t" or last.open or plain:find("^±") or #blanks == 1 and word:find("^[%(%[]")) then
+    if last and (#blanks < gap and blanks ~= "\t" or last.open or plain:find("^±") or #blanks == 1
+      and word:find("^[%(%[]")) then
       last.text = last.text .. blanks .. word
     elseif #words < MOST_CELLS then
       last = { text = word, first = column + 1 }
@@ -75,7 +76,9 @@ local function as_heading(line)
     local words = split_aligned(line, gap)
     local matches, known = header.matches(texts_of(words))
     -- A sentence may happen to hold the words of a heading.
-    if matches and known > #words / 2 and #words - known < fewest then best, fewest = { cells = texts_of(words), words = words }, #words - known end
+    if matches and known > #words / 2 and #words - known < fewest then
+      best, fewest = { cells = texts_of(words), words = words }, #words - known
+    end
   end
   return best
 end
@@ -134,16 +137,20 @@ local function aligned_rows(source, heading, numbers)
       local words = split_aligned(source.lines[number], gap)
       if #words == #spans and not rows[r] then
         rows[r] = texts_of(words)
-        for k, word in ipairs(words) do spans[k].first, spans[k].last = math.min(spans[k].first, word.first), math.max(spans[k].last, word.last) end
+        for k, word in ipairs(words) do
+          spans[k].first, spans[k].last = math.min(spans[k].first, word.first), math.max(spans[k].last, word.last)
+        end
       end
     end
   end
   for k = 2, #spans do aligned = aligned and spans[k].first > spans[k - 1].last end
   for r, number in ipairs(numbers) do
     local line = source.lines[number]
-    rows[r] = rows[r] or aligned and (place_words(split_aligned(line, 2), spans) or place_words(split_aligned(line, 1), spans))
+    rows[r] = rows[r] or aligned and (place_words(split_aligned(line, 2), spans)
+      or place_words(split_aligned(line, 1), spans))
       or not line:find("%d[.,]%d") and { text.trim(line) }
-      or source:fail(number, "there are %d values for %d columns, and they do not line up under the headings; write - in each "
+      or source:fail(number,
+      "there are %d values for %d columns, and they do not line up under the headings; write - in each "
         .. "empty cell, and quote a name that has blanks", #split_aligned(line, 1), #spans)
     rows[r].line = number
   end
@@ -163,7 +170,9 @@ function cells.rows(source, heading)
       local row = heading.delimiter and split_delimited(line, heading.delimiter)
       while heading.delimiter and not row do
         number = number + 1
-        if not source.lines[number] or number - first > LONGEST_RECORD then source:fail(first, "a quotation mark is never closed") end
+        if not source.lines[number] or number - first > LONGEST_RECORD then
+          source:fail(first, "a quotation mark is never closed")
+        end
         line = line .. " " .. source.lines[number]
         row = split_delimited(line, heading.delimiter)
       end

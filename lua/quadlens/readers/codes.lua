@@ -5,7 +5,8 @@ local codes = {}
 
 local LABELS = { "A", "B", "C", "D" }
 
-local PIXELENS_VALUES = { symm = 0, verbose = 0, pixrad = 1, subdiv = 1, maprad = 1, shear = 1, minsteep = 1, maxsteep = 1, dgcone = 1,
+local PIXELENS_VALUES = { symm = 0, verbose = 0, pixrad = 1, subdiv = 1, maprad = 1, shear = 1, minsteep = 1,
+  maxsteep = 1, dgcone = 1,
   g = 1, kann = 1, cmax = 1, models = 1, random = 1, cosm = 2, vdisp = 3, delay = 3, ptmass = 4 }
 local PIXELENS_WORDS = { "object", "redshifts", "quad" }
 for word in pairs(PIXELENS_VALUES) do PIXELENS_WORDS[#PIXELENS_WORDS + 1] = word end
@@ -47,13 +48,16 @@ function codes.pixelens(source)
         galaxy = { east = 0.0, north = 0.0, shares_sigma = true } }
     elseif PIXELENS_VALUES[keyword] then
       for _ = 1, PIXELENS_VALUES[keyword] do number("a value of " .. keyword) end
-      if keyword == "ptmass" or keyword == "delay" then source:warn(line, "'%s' is PixeLens's own constraint, and is ignored", keyword) end
+      if keyword == "ptmass" or keyword == "delay" then
+        source:warn(line, "'%s' is PixeLens's own constraint, and is ignored", keyword)
+      end
     elseif keyword == "double" or keyword == "multi" then
       source:fail(line, "'%s' is not a quad; quadlens needs four images of one source", word)
     elseif keyword ~= "redshifts" and keyword ~= "quad" then
       source:fail(line, "unknown PixeLens keyword %s%s", check.describe(word), check.suggestion(word, PIXELENS_WORDS))
     elseif not draft or draft.images[1] then
-      source:fail(line, "'%s' must follow 'object NAME', and an object may have only one quad, after its redshifts", word)
+      source:fail(line, "'%s' must follow 'object NAME', and an object may have only one quad, after its redshifts",
+        word)
     elseif keyword == "redshifts" then
       draft.z_lens = number("the lens's redshift")
       draft.z_source = number("the source's redshift")
@@ -98,7 +102,8 @@ local function add_arrival_times(draft, timed)
   local shared = reference and reference.sigma > 1e-3 * smallest and reference.sigma or 0
   for _, time in ipairs(timed) do
     if time ~= reference then
-      table.insert(draft.delays, { from = reference.label, to = time.label, days = time.days - reference.days, line = time.line,
+      table.insert(draft.delays, { from = reference.label, to = time.label, days = time.days - reference.days,
+        line = time.line,
         sigma = shared > 0 and math.sqrt(time.sigma ^ 2 + shared ^ 2) or time.sigma })
     end
   end
@@ -123,8 +128,10 @@ local function read_images(source, next_line, draft, count, labelled)
     local row = next_line("an image: x y flux sigma_position sigma_flux delay sigma_delay", 7)
     if row[4] < 0 or row[7] < 0 then source:fail(row.line, "an error is negative") end
     local label = labelled and row[8] or LABELS[i]
-    draft.images[i] = { label = label, east = row[1], north = row[2], sigma = row[4] > 0 and row[4] or nil, line = row.line }
-    table.insert(row[7] > 0 and timed or row[6] == 0 and untimed or {}, { label = label, days = row[6], sigma = row[7], line = row.line })
+    draft.images[i] = { label = label, east = row[1], north = row[2], sigma = row[4] > 0 and row[4] or nil,
+      line = row.line }
+    table.insert(row[7] > 0 and timed or row[6] == 0 and untimed or {}, { label = label, days = row[6], sigma = row[7],
+      line = row.line })
   end
   return timed, untimed
 end
@@ -140,7 +147,9 @@ local function only_quads(source, drafts)
     quads[#quads + 1] = #draft.images == 4 and draft or nil
   end
   local listed = table.concat(counts, ", ", 1, math.min(#counts, 20))
-  if #quads == 0 and #drafts > 0 then source:fail(drafts[1].line, "no source has four images (they have %s)", listed) end
+  if #quads == 0 and #drafts > 0 then
+    source:fail(drafts[1].line, "no source has four images (they have %s)", listed)
+  end
   if #quads < #drafts then source:warn(nil, "only the sources with four images are read (they have %s)", listed) end
   return quads
 end
@@ -155,7 +164,9 @@ function codes.glafic(source)
     count_in(source, row, 1, "a source's id")
     local timed = read_images(source, next_line, draft, count_in(source, row, 2, "the number of images"), false)
     if #draft.images == 4 then add_arrival_times(draft, timed) end
-    if #timed == 1 then source:warn(timed[1].line, "only this image is timed, and glafic's zero is free, so there is no delay") end
+    if #timed == 1 then
+      source:warn(timed[1].line, "only this image is timed, and glafic's zero is free, so there is no delay")
+    end
     drafts[#drafts + 1] = draft
   end
   return only_quads(source, drafts)
@@ -173,7 +184,8 @@ local function add_leading_image(source, timed, untimed)
   local labels = {}
   for k, time in ipairs(untimed) do labels[k] = time.label end
   table.insert(timed, untimed[#untimed == 1 and 1 or check.position(labels, source.options.reference)]
-    or source:fail(untimed[2].line, "several images have delay 0 with no error; say which one the delays count from with the option "
+    or source:fail(untimed[2].line,
+    "several images have delay 0 with no error; say which one the delays count from with the option "
       .. "reference, one of: %s", table.concat(labels, ", ")))
 end
 
@@ -182,13 +194,17 @@ end
 function codes.lensmodel(source)
   local drafts, next_line, peek = {}, line_reader(source)
   local first = next_line("the number of galaxies", 1)
-  if first[1] ~= 1 then source:fail(first.line, "there are %g galaxies; keep the main one, and give the others to ql.infer as neighbours", first[1]) end
+  if first[1] ~= 1 then
+    source:fail(first.line, "there are %g galaxies; keep the main one, and give the others to ql.infer as neighbours",
+      first[1])
+  end
   local galaxy = next_line("the galaxy: x y sigma", 3)
   for _ = 1, 3 do next_line("a constraint on the galaxy: value sigma", 2) end
   for k = 1, count_in(source, next_line("the number of sources", 1), 1, "the number of sources") do
     local row = next_line("the number of images", 1)
     drafts[k] = { line = row.line, galaxy = { east = galaxy[1], north = galaxy[2], sigma = galaxy[3] } }
-    local timed, untimed = read_images(source, next_line, drafts[k], count_in(source, row, 1, "the number of images"), true)
+    local timed, untimed = read_images(source, next_line, drafts[k], count_in(source, row, 1, "the number of images"),
+      true)
     if #drafts[k].images == 4 then
       add_leading_image(source, timed, untimed)
       add_arrival_times(drafts[k], timed)

@@ -12,7 +12,8 @@ local ALIASES = {
   east = "east e deast deltaeast eastoffset ra dra deltara raoffset offsetra dalpha deltaalpha dracosdec deltaracosdec",
   west = "west w dwest",
   x = "x dx deltax xpos posx xoffset",
-  north = "north n dnorth deltanorth northoffset dec ddec deltadec decoffset offsetdec ddelta deltadelta y dy deltay ypos posy yoffset",
+  north = "north n dnorth deltanorth northoffset dec ddec deltadec decoffset offsetdec ddelta deltadelta y dy deltay "
+  .. "ypos posy yoffset",
   sigma = "position pos xy astrometry astrometric",
   delay = "delay timedelay dt deltat td tdelay tdel lag days",
   z_lens = "zlens zl zd zdeflector zgalaxy zgal lensz lensredshift redshiftlens",
@@ -22,25 +23,31 @@ local ALIASES = {
   kappa_ext = "kappaext kext kappa kappaexternal externalconvergence",
 }
 local ERROR_WORDS = { "sigma", "error", "err", "uncertainty", "unc", "sig", "std", "sd", "e" }
-local HARMLESS = " note notes comment comments remark remarks ref reference references source flux mag magnitude parity type status date index "
+local HARMLESS = " note notes comment comments remark remarks ref reference references source flux mag magnitude "
+  .. "parity type status date index "
 local AMBIGUOUS = {
   gamma = "it is the shear to some and the slope to others; call it slope, or remove it",
   alpha = "it may be a right ascension or 3 - slope; call it east or slope", z = "call it z_lens or z_source",
   redshift = "call it z_lens or z_source",
 }
 local UNITS = {
-  arcsec = { "angle", 1 }, arcsecs = { "angle", 1 }, arcsecond = { "angle", 1 }, arcseconds = { "angle", 1 }, as = { "angle", 1 },
-  ['"'] = { "angle", 1 }, ["''"] = { "angle", 1 }, mas = { "angle", 1000 }, d = { "time", 1 }, day = { "time", 1 }, days = { "time", 1 },
+  arcsec = { "angle", 1 }, arcsecs = { "angle", 1 }, arcsecond = { "angle", 1 }, arcseconds = { "angle", 1 },
+  as = { "angle", 1 },
+  ['"'] = { "angle", 1 }, ["''"] = { "angle", 1 }, mas = { "angle", 1000 }, d = { "time", 1 }, day = { "time", 1 },
+  days = { "time", 1 },
   h = { "time", 24 }, hr = { "time", 24 }, hours = { "time", 24 },
 }
-local DIMENSIONS = { east = "angle", west = "angle", x = "angle", north = "angle", sigma = "angle", east_sigma = "angle",
+local DIMENSIONS = { east = "angle", west = "angle", x = "angle", north = "angle", sigma = "angle",
+  east_sigma = "angle",
   north_sigma = "angle", delay = "time", delay_sigma = "time" }
-local GREEK = { ["Δ"] = "delta", ["∆"] = "delta", ["δ"] = "delta", ["α"] = "alpha", ["σ"] = "sigma", ["κ"] = "kappa", ["γ"] = "gamma", ["±"] = "sigma" }
+local GREEK = { ["Δ"] = "delta", ["∆"] = "delta", ["δ"] = "delta", ["α"] = "alpha", ["σ"] = "sigma", ["κ"] = "kappa",
+  ["γ"] = "gamma", ["±"] = "sigma" }
 
 local meanings, spellings = {}, {}
 for column, aliases in pairs(ALIASES) do
   for alias in aliases:gmatch("%S+") do
-    local error_column = column == "sigma" and "sigma" or (column == "west" or column == "x") and "east_sigma" or column .. "_sigma"
+    local error_column = column == "sigma" and "sigma" or (column == "west" or column == "x") and "east_sigma"
+      or column .. "_sigma"
     meanings[alias] = column ~= "sigma" and column or nil
     for _, word in ipairs((DIMENSIONS[column] or column == "slope" or column == "kappa_ext") and ERROR_WORDS or {}) do
       meanings[word .. alias] = error_column
@@ -68,7 +75,9 @@ function header.read_cell(cell)
   if stem and meanings[(plain:gsub("%W", ""))] and not UNITS[unit] then stem, unit = nil, nil end
   if not stem then
     stem, unit = plain:match("^(.+)[%s_/]([%a\"']+)$")
-    if not (UNITS[unit] and #unit > 1 or unit == "deg") or meanings[(plain:gsub("%W", ""))] == "delay_sigma" then stem, unit = plain, nil end
+    if not (UNITS[unit] and #unit > 1 or unit == "deg") or meanings[(plain:gsub("%W", ""))] == "delay_sigma" then
+      stem, unit = plain, nil
+    end
   end
   local key = stem:gsub("%W", "")
   return { heading = cell, key = key, column = meanings[key], unit = unit }
@@ -111,9 +120,12 @@ function header.read(source, line, cells)
   for k, cell in ipairs(cells) do
     local field = header.read_cell(cell)
     local slot = (field.column == "west" or field.column == "x") and "east" or field.column
-    if AMBIGUOUS[field.key] then source:fail(line, "the column %s is ambiguous: %s", check.describe(cell), AMBIGUOUS[field.key]) end
+    if AMBIGUOUS[field.key] then
+      source:fail(line, "the column %s is ambiguous: %s", check.describe(cell), AMBIGUOUS[field.key])
+    end
     if slot and by_column[slot] then
-      source:fail(line, "the columns %s and %s both mean %s; rename one", check.describe(by_column[slot].heading), check.describe(cell), slot)
+      source:fail(line, "the columns %s and %s both mean %s; rename one", check.describe(by_column[slot].heading),
+        check.describe(cell), slot)
     end
     if slot then
       by_column[slot] = field
@@ -123,12 +135,15 @@ function header.read(source, line, cells)
     field.divisor, fields[k] = header.divisor(source, line, field, field.unit), field
   end
   local name = by_column.name
-  if name then name.column = not by_column.image and "image" or not by_column.lens and name.key == "name" and "lens" or nil end
+  if name then
+    name.column = not by_column.image and "image" or not by_column.lens and name.key == "name" and "lens" or nil
+  end
   local ignored = {}
   for _, field in ipairs(fields) do
     local near = field.unknown and check.suggestion(field.heading, spellings):match("'(.*)'")
     if near and not by_column[near] and math.abs(#near - #field.heading) <= 2 then
-      source:fail(line, "unknown column %s; did you mean '%s'? To have it ignored, call it 'note'", check.describe(field.heading), near)
+      source:fail(line, "unknown column %s; did you mean '%s'? To have it ignored, call it 'note'",
+        check.describe(field.heading), near)
     end
     ignored[#ignored + 1] = field.unknown and check.describe(field.heading) or nil
   end

@@ -25,7 +25,8 @@ local SMALLEST_LENS, LARGEST_LENS = 0.02, 100
 ---@field galaxy? ql.Position where the file has none; east and north on the sky, from the file's origin
 ---@field x? "west"|"east" which way the file's +x points. Without it +x is read as west, and directions are refused
 ---@field reference? string the image that a lensmodel file's delays count from, where that is ambiguous
-local OPTIONS = { "format", "encoding", "name", "z_lens", "z_source", "sigma", "delay_sigma", "galaxy", "x", "reference" }
+local OPTIONS = { "format", "encoding", "name", "z_lens", "z_source", "sigma", "delay_sigma", "galaxy", "x",
+  "reference" }
 
 ---A lens as far as its file gives it. Images, delays and the galaxy carry their `line`.
 ---@class Draft : ql.LensData
@@ -40,7 +41,10 @@ local function recognise(source)
   if not rows[1] then source:fail(nil, "the file is empty") end
   if cells.find_heading(source) then return "table" end
   for r = 1, math.min(#rows, 50) do
-    if rows[r][1]:lower() == "quad" or rows[r][1]:lower() == "object" and rows[r][2] and not rows[r][2]:find("^[,;]") then return "pixelens" end
+    if rows[r][1]:lower() == "quad" or rows[r][1]:lower() == "object" and rows[r][2]
+      and not rows[r][2]:find("^[,;]") then
+      return "pixelens"
+    end
   end
   if not rows[1][1]:find("^%d+$") then return "table" end
   return #rows[1] == 1 and "lensmodel" or "glafic"
@@ -67,13 +71,16 @@ local function complete(source, draft)
   end
   need(draft, "z_lens", "z_lens", "the galaxy's redshift")
   need(draft, "z_source", "z_source", "the quasar's redshift")
-  need(draft, "galaxy", "galaxy", "its position, as in { east = 0, north = 0, sigma = 0.003 }; in a table, a row with image G")
+  need(draft, "galaxy", "galaxy",
+    "its position, as in { east = 0, north = 0, sigma = 0.003 }; in a table, a row with image G")
   for _, image in ipairs(draft.images) do need(image, "sigma", "sigma", "the positions' error in arcsec") end
   for _, delay in ipairs(draft.delays) do need(delay, "sigma", "delay_sigma", "the delays' error in days") end
   local galaxy = draft.galaxy
   if galaxy and galaxy ~= options.galaxy and not galaxy.sigma then
     galaxy.sigma = options.sigma
-    if not galaxy.sigma and not galaxy.shares_sigma then source:warn(galaxy.line, "the galaxy's position has no sigma, and is taken as exact") end
+    if not galaxy.sigma and not galaxy.shares_sigma then
+      source:warn(galaxy.line, "the galaxy's position has no sigma, and is taken as exact")
+    end
   end
   return missing
 end
@@ -83,8 +90,11 @@ end
 ---@return ql.Lens
 local function finish(source, draft)
   local options = source.options
-  draft.name = draft.name or (options.name or source.path:match("[^/]*$"):gsub("(.)%.%w+$", "%1")) .. (draft.suffix or "")
-  if #draft.images ~= 4 then source:fail(draft.line, "a quad needs four images, and %s has %d", draft.name, #draft.images) end
+  draft.name = draft.name or (options.name or source.path:match("[^/]*$"):gsub("(.)%.%w+$", "%1"))
+    .. (draft.suffix or "")
+  if #draft.images ~= 4 then
+    source:fail(draft.line, "a quad needs four images, and %s has %d", draft.name, #draft.images)
+  end
   local missing = complete(source, draft)
   if missing[1] then
     source:fail(missing.line, "the file lacks what H0 depends on for %s; add it, or give the option%s %s", draft.name,
@@ -92,13 +102,16 @@ local function finish(source, draft)
   end
   local sign = draft.uses_x and options.x ~= "east" and -1 or 1
   local function position(at, label)
-    return { label = label, east = (at == options.galaxy and 1 or sign) * at.east + 0.0, north = at.north, sigma = at.sigma }
+    return { label = label, east = (at == options.galaxy and 1 or sign) * at.east + 0.0, north = at.north,
+      sigma = at.sigma }
   end
-  local data = { name = draft.name, z_lens = draft.z_lens, z_source = draft.z_source, galaxy = position(draft.galaxy), images = {},
+  local data = { name = draft.name, z_lens = draft.z_lens, z_source = draft.z_source, galaxy = position(draft.galaxy),
+    images = {},
     delays = {}, delay_covariance = draft.delay_covariance, slope = draft.slope, kappa_ext = draft.kappa_ext,
     mirror_unknown = draft.uses_x and not options.x or nil }
   if data.mirror_unknown and options.galaxy and options.galaxy.east ~= 0 then
-    source:fail(draft.line, 'a galaxy away from east = 0 needs the option x = "west" or x = "east", for which way the file\'s +x points')
+    source:fail(draft.line,
+      'a galaxy away from east = 0 needs the option x = "west" or x = "east", for which way the file\'s +x points')
   end
   local farthest = 0
   for i, image in ipairs(draft.images) do
@@ -106,10 +119,13 @@ local function finish(source, draft)
     farthest = math.max(farthest, lens.separation(data.images[i], data.galaxy))
   end
   if farthest < SMALLEST_LENS or farthest > LARGEST_LENS then
-    source:fail(draft.line, "the images of %s lie up to %.3g arcsec from the galaxy; expected offsets in arcsec, or a heading that "
+    source:fail(draft.line,
+      "the images of %s lie up to %.3g arcsec from the galaxy; expected offsets in arcsec, or a heading that "
       .. "names the unit, as in 'east (mas)'", draft.name, farthest)
   end
-  for i, delay in ipairs(draft.delays) do data.delays[i] = { from = delay.from, to = delay.to, days = delay.days, sigma = delay.sigma } end
+  for i, delay in ipairs(draft.delays) do
+    data.delays[i] = { from = delay.from, to = delay.to, days = delay.days, sigma = delay.sigma }
+  end
   return lens.type:wrap(lens.validate(data, source:at(draft.line)))
 end
 
@@ -122,7 +138,8 @@ local function read_own_format(source, decoded)
   storage.check_version(document, lens.FILE_FORMAT, lens.FILE_VERSION, source.path)
   for _, name in ipairs(OPTIONS) do
     if source.options[name] and name ~= "format" and name ~= "encoding" then
-      source:warn(nil, "a quadlens file is complete, so options such as %s are ignored; change the lens with :with", name)
+      source:warn(nil, "a quadlens file is complete, so options such as %s are ignored; change the lens with :with",
+        name)
     end
   end
   local lenses = {}
@@ -137,11 +154,14 @@ end
 local function read_options(options)
   options = check.options(options, WHERE, OPTIONS)
   local copy = {
-    format = options.format and check.choice(options.format, WHERE .. ": format", { "table", "pixelens", "glafic", "lensmodel", "quadlens" }),
+    format = options.format and check.choice(options.format, WHERE .. ": format",
+      { "table", "pixelens", "glafic", "lensmodel", "quadlens" }),
     x = options.x and check.choice(options.x, WHERE .. ": x", { "west", "east" }),
     galaxy = options.galaxy and lens.read_position(options.galaxy, WHERE .. ": galaxy", { "east", "north", "sigma" }),
   }
-  for _, name in ipairs { "encoding", "name", "reference" } do copy[name] = options[name] and check.text(options[name], WHERE .. ": " .. name) end
+  for _, name in ipairs { "encoding", "name", "reference" } do
+    copy[name] = options[name] and check.text(options[name], WHERE .. ": " .. name)
+  end
   for _, name in ipairs { "z_lens", "z_source", "sigma", "delay_sigma" } do
     copy[name] = options[name] and check.number(options[name], WHERE .. ": " .. name, { min = 0 })
   end
@@ -161,7 +181,9 @@ local function read_lenses(path, options)
     lenses = read_own_format(source, decoded)
   else
     source:split_lines(decoded)
-    for k, draft in ipairs((codes[format or recognise(source)] or read_table)(source)) do lenses[k] = finish(source, draft) end
+    for k, draft in ipairs((codes[format or recognise(source)] or read_table)(source)) do
+      lenses[k] = finish(source, draft)
+    end
   end
   if #lenses == 0 then source:fail(nil, "the file holds no lens") end
   return lenses

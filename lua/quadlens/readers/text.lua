@@ -37,7 +37,8 @@ function Source:warn(line, template, ...)
   self.warned[template] = true
 end
 
-local MARKS = { { "\255\254\0\0", "UTF-32LE" }, { "\0\0\254\255", "UTF-32BE" }, { "\255\254", "UTF-16LE" }, { "\254\255", "UTF-16BE" },
+local MARKS = { { "\255\254\0\0", "UTF-32LE" }, { "\0\0\254\255", "UTF-32BE" }, { "\255\254", "UTF-16LE" },
+  { "\254\255", "UTF-16BE" },
   { "\239\187\191", "UTF-8" } }
 
 ---@param bytes string
@@ -54,21 +55,28 @@ end
 ---@param bytes string
 ---@return string UTF-8 with \n line ends
 function Source:decode(bytes)
-  if bytes:find("^PK\3\4") or bytes:find("^\208\207\17\224") then self:fail(nil, "this is a spreadsheet's own file; save it as CSV") end
+  if bytes:find("^PK\3\4") or bytes:find("^\208\207\17\224") then
+    self:fail(nil, "this is a spreadsheet's own file; save it as CSV")
+  end
   local encoding = evident_encoding(bytes) or self.options.encoding or utf8.len(bytes) and "UTF-8"
   local decoded, bad = core.to_utf8(bytes, encoding or "CP1252")
-  if not decoded and not bad then self:fail(nil, "the encoding '%s' is unknown; try CP1252, MACINTOSH or CP850", encoding) end
+  if not decoded and not bad then
+    self:fail(nil, "the encoding '%s' is unknown; try CP1252, MACINTOSH or CP850", encoding)
+  end
   local function line_of(offset) return select(2, bytes:sub(1, offset):gsub("\n", "")) + 1 end
   if not decoded then
-    self:fail(line_of(bad), "this is not %s text; name its code page with the option encoding", encoding or "UTF-8 or Windows-1252")
+    self:fail(line_of(bad), "this is not %s text; name its code page with the option encoding",
+      encoding or "UTF-8 or Windows-1252")
   end
   if not encoding then
-    self:warn(line_of(select(2, utf8.len(bytes))), "this is not UTF-8, so it is read as Windows-1252; if a name looks wrong, give the option encoding")
+    self:warn(line_of(select(2, utf8.len(bytes))),
+      "this is not UTF-8, so it is read as Windows-1252; if a name looks wrong, give the option encoding")
   end
   return (decoded:gsub("\u{feff}", ""):gsub("\r\r?\n", "\n"):gsub("\r", "\n"):gsub("\26%s*$", ""))
 end
 
-local SPACES = { ["\u{a0}"] = " ", ["\u{2002}"] = " ", ["\u{2003}"] = " ", ["\u{2007}"] = " ", ["\u{2009}"] = " ", ["\u{202f}"] = " ",
+local SPACES = { ["\u{a0}"] = " ", ["\u{2002}"] = " ", ["\u{2003}"] = " ", ["\u{2007}"] = " ", ["\u{2009}"] = " ",
+  ["\u{202f}"] = " ",
   ["\u{200b}"] = "", ["\u{200e}"] = "", ["\u{200f}"] = "" }
 
 ---@param decoded string
@@ -78,7 +86,9 @@ function Source:split_lines(decoded)
     local number = #self.lines + 1
     if #line > LONGEST_LINE then self:fail(number, "the line is too long; the limit is %d bytes", LONGEST_LINE) end
     if number > MOST_LINES then self:fail(number, "too many lines; the limit is %d", MOST_LINES) end
-    if line:find("[%z\1-\8\14-\31]") then self:fail(number, "there are control characters here; is this a text file?") end
+    if line:find("[%z\1-\8\14-\31]") then
+      self:fail(number, "there are control characters here; is this a text file?")
+    end
     self.lines[number] = line
   end
 end
@@ -97,7 +107,8 @@ function text.trim(cell)
   return first and cell:match("^.*%S", first) or ""
 end
 
-local TYPOGRAPHY = { ["\u{2212}"] = "-", ["\u{2010}"] = "-", ["\u{2011}"] = "-", ["\u{2012}"] = "-", ["\u{2013}"] = "-", ["\u{2014}"] = "-",
+local TYPOGRAPHY = { ["\u{2212}"] = "-", ["\u{2010}"] = "-", ["\u{2011}"] = "-", ["\u{2012}"] = "-", ["\u{2013}"] = "-",
+  ["\u{2014}"] = "-",
   ["\u{ff0d}"] = "-", ["\u{2033}"] = '"', ["\u{201d}"] = '"', ["\u{2026}"] = "..." }
 
 ---A cell in plain characters, with one spelling of plus-or-minus.
@@ -113,14 +124,16 @@ end
 ---@param what string
 ---@return number
 function Source:number(word, line, what)
-  local plain = #word < 60 and text.trim(text.plain(word)):gsub("^([+-]) ", "%1"):gsub("(%d)[dD]([+-]?%d)", "%1e%2") or ""
+  local plain = #word < 60 and text.trim(text.plain(word)):gsub("^([+-]) ", "%1"):gsub("(%d)[dD]([+-]?%d)", "%1e%2")
+    or ""
   local mantissa = plain:match("^[+-]?([%d.,]+)$") or plain:match("^[+-]?([%d.,]+)[eE][+-]?%d+$")
   local value = mantissa and tonumber((plain:gsub(",", ".")))
   if not value or value - value ~= 0 then self:fail(line, "%s must be a number, got %s", what, check.describe(word)) end
   local mark, seen = mantissa:match("[.,]"), self.decimal_lines
   if mark then seen[mark] = seen[mark] or line end
   if seen["."] and seen[","] then
-    self:fail(line, "%s is ambiguous: line %d has a decimal point and line %d a comma; use one of them, and no thousands separators",
+    self:fail(line, "%s is ambiguous: line %d has a decimal point and line %d a comma; use one of them, and no "
+      .. "thousands separators",
       check.describe(word), seen["."], seen[","])
   end
   return value + 0.0

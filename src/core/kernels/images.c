@@ -25,7 +25,8 @@ static void cast_ray(const ql_lensing *lensing, vreal angle, ray_terms *out) {
  * Newton's method converges monotonically from these starts, on the outer branch or on the inner one. */
 static vreal solve_log_radius(const ray_terms *ray, double p, vmask inner) {
     vmask behind = ray->along < 0.0;
-    vreal offset = v_abs(ray->along), u = v_log(ray->B / ray->a) * (1 / (1 - p)), side = v_select(inner, v_all(-1), v_all(1));
+    vreal offset = v_abs(ray->along), u = v_log(ray->B / ray->a) * (1 / (1 - p)),
+          side = v_select(inner, v_all(-1), v_all(1));
     if (v_bits(inner))
         u = v_select(inner, v_log(offset / ray->B + 1e-300) * (1 / p), u);
     vreal scale = 1.0 / v_select(behind, ray->B, ray->a), factor = scale * v_select(behind, ray->a, ray->B);

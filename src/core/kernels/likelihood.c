@@ -5,7 +5,8 @@
 /* Sums run in eight strands at every vector width, so that their rounding is the same. */
 enum { STRANDS = 8, GROUPS = STRANDS / QL_LANES };
 
-double QL_KERNEL(ql_likelihood_sum)(const double *p, const ql_fit_points *points, bool integrate, double *gradient) {
+double QL_KERNEL(ql_likelihood_sum)(const double *p, const ql_fit_points *points, bool integrate,
+                                    double *gradient) {
     vreal sums[GROUPS][QL_FIT_SIZE + 1] = {{{0}}};
     double inverse[QL_COMPONENTS], level[QL_COMPONENTS];
     for (int c = 0; c < QL_COMPONENTS; c++) {

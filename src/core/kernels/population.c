@@ -15,9 +15,11 @@ QL_INLINE vreal exponent_at(const component *c, vreal s) {
 /* Integrates over slope = mean + scatter xi by three-point Gauss-Hermite quadrature about the integrand's peak.
  * The integral is the sum of factor exp(exponent) over the nodes. */
 QL_INLINE void integrate_slope(const component *c, double mean, double scatter, vreal *exponent, vreal *factor) {
-    static const double node[NODES] = {0, 1.7320508075688772, -1.7320508075688772}, weight[NODES] = {2. / 3, 1. / 6, 1. / 6};
+    static const double node[NODES] = {0, 1.7320508075688772, -1.7320508075688772},
+                        weight[NODES] = {2. / 3, 1. / 6, 1. / 6};
     const vreal floor = v_all(SHALLOWEST_PERCENT / 100.);
-    vreal sharpness = c->curvature + c->precision * c->gain * c->gain, pull = c->tilt + c->precision * c->gain * c->offset;
+    vreal sharpness = c->curvature + c->precision * c->gain * c->gain,
+          pull = c->tilt + c->precision * c->gain * c->offset;
     vreal xi = v_all(0), spread = v_all(1);
     for (int iteration = 0; iteration < 3; iteration++) {
         vreal steepness = v_max(mean - 1 + scatter * xi, floor), rate = scatter / steepness;
@@ -43,13 +45,15 @@ double QL_KERNEL(ql_population_likelihood)(const ql_population *population, cons
         vreal v = log_H0 + v_load(offset + at, left), exponent[QL_COMPONENTS][NODES], factor[QL_COMPONENTS][NODES];
         vreal peak = v_all(-HUGE_VAL), sum = v_all(0);
         for (int k = 0; k < QL_COMPONENTS; k++) {
-            component c = {FIELD(QL_L_WEIGHT + k), v - FIELD(QL_L_MEAN + k), FIELD(QL_L_GAIN + k),
-                           1.0 / (FIELD(QL_L_VARIANCE + k) + sheet_variance), FIELD(QL_L_T_CENTRE), FIELD(QL_L_TILT),
+            component c = {FIELD(QL_L_WEIGHT + k), v - FIELD(QL_L_MEAN + k),
+                           FIELD(QL_L_GAIN + k),   1.0 / (FIELD(QL_L_VARIANCE + k) + sheet_variance),
+                           FIELD(QL_L_T_CENTRE),   FIELD(QL_L_TILT),
                            FIELD(QL_L_CURVATURE)};
             exponent[k][0] = exponent_at(&c, v_all(0));
             factor[k][0] = v_all(1);
             if (population->has_slopes)
-                integrate_slope(&c, parameters[QL_P_SLOPE_MEAN], parameters[QL_P_SLOPE_SCATTER], exponent[k], factor[k]);
+                integrate_slope(&c, parameters[QL_P_SLOPE_MEAN], parameters[QL_P_SLOPE_SCATTER], exponent[k],
+                                factor[k]);
             vreal height = v_sqrt(c.precision);
             for (int n = 0; n < nodes; n++) {
                 factor[k][n] *= height;

@@ -79,7 +79,8 @@ static vreal log_prior_over_proposal(const ql_sampler *sampler, const draw *d) {
         peak = v_max(peak, exponent[m][1]);
     }
     for (int m = 0; m < proposal->count; m++)
-        sum += proposal->mode[m].share * ((1 - WIDE_SHARE) * v_exp(exponent[m][0] - peak) + wide_share * v_exp(exponent[m][1] - peak));
+        sum += proposal->mode[m].share *
+               ((1 - WIDE_SHARE) * v_exp(exponent[m][0] - peak) + wide_share * v_exp(exponent[m][1] - peak));
     for (int k = 0; k < ql_deviate_count(sampler); k++)
         square += d->deviate[k] * d->deviate[k];
     return -0.5 * square - peak - v_log(sum);
@@ -179,7 +180,8 @@ static vreal log_evidence(const ql_sampler *sampler, vreal alpha) {
         for (int k = 0; k < 4; k++)
             node[k][lane] = sampler->log_evidence[first + k];
     }
-    vreal step = node[1] - node[0], bend = node[2] - node[1] - step, twist = node[3] - node[0] - 3.0 * (node[2] - node[1]);
+    vreal step = node[1] - node[0], bend = node[2] - node[1] - step,
+          twist = node[3] - node[0] - 3.0 * (node[2] - node[1]);
     return node[0] + t * (step + (t - 1.0) * (0.5 * bend + (t - 2.0) * (1. / 6) * twist));
 }
 
@@ -210,14 +212,16 @@ static void make_draw(const ql_sampler *sampler, double first, draw *d) {
     for (int n = 0; n < problem->neighbour_count; n++)
         s->allowed &= s->value[QL_Q_NEIGHBOUR + n] >= 0.0;
     /* From a shear of 1 on, the deflection outgrows the radius and images run off to infinity. */
-    s->allowed &= s->value[QL_Q_SHEAR] * s->value[QL_Q_SHEAR] + s->value[QL_Q_SHEAR + 1] * s->value[QL_Q_SHEAR + 1] < 1.0;
+    s->allowed &=
+        s->value[QL_Q_SHEAR] * s->value[QL_Q_SHEAR] + s->value[QL_Q_SHEAR + 1] * s->value[QL_Q_SHEAR + 1] < 1.0;
     log_weight += v_log(factor) - log_evidence(sampler, s->alpha);
     s->allowed &= (factor > 1e-300) & (factor < 1e300) & (v_abs(log_weight) < 1e300);
     refuse_negative_density(s);
     d->log_weight = v_select(s->allowed, log_weight, v_all(-HUGE_VAL));
 }
 
-void QL_KERNEL(ql_posterior_explore)(const ql_sampler *sampler, double first, size_t count, double *log_weight, double *trespass, double *deviates) {
+void QL_KERNEL(ql_posterior_explore)(const ql_sampler *sampler, double first, size_t count, double *log_weight,
+                                     double *trespass, double *deviates) {
     draw d;
     for (size_t at = 0; at < count; at += QL_LANES) {
         make_draw(sampler, first + (double)at, &d);
@@ -276,7 +280,8 @@ void QL_KERNEL(ql_posterior_misfit)(const ql_sampler *sampler, const double *sco
         vreal outer[QL_QUANTITIES], error, pull[MAX_ROWS];
         for (int k = 0; k < sampler->outer_count; k++)
             for (size_t lane = 0; lane < QL_LANES; lane++)
-                outer[k][lane] = scores[(at + lane < count ? at + lane : at) * (size_t)sampler->outer_count + (size_t)k];
+                outer[k][lane] =
+                    scores[(at + lane < count ? at + lane : at) * (size_t)sampler->outer_count + (size_t)k];
         condition_on_positions(sampler, outer, &s);
         if (problem->delay_count > 0) {
             vreal per_H0 = rate_per_H0(problem, &s), rate = best_rate(problem, &s, 5, &error);

@@ -13,8 +13,10 @@ typedef struct {
 QL_INLINE vreal bearing(vreal cosine, vreal sine) { return v_select(sine >= 0.0, 1.0 - cosine, 3.0 + cosine); }
 
 /* det A at an image, from its radial and tangential frame, and the Fermat potential. Refuses a maximum. */
-static vreal determinant_at(const ql_problem *problem, linear_system *s, const drawn_model *model, int i, vreal *fermat) {
-    const vreal *cosine = s->cos[i], *sine = s->sin[i], *shear = &s->value[QL_Q_SHEAR], *t = &s->value[QL_Q_THIRD_ORDER];
+static vreal determinant_at(const ql_problem *problem, linear_system *s, const drawn_model *model, int i,
+                            vreal *fermat) {
+    const vreal *cosine = s->cos[i], *sine = s->sin[i], *shear = &s->value[QL_Q_SHEAR],
+                *t = &s->value[QL_Q_THIRD_ORDER];
     vreal F = model->F0, slope = v_all(0), curvature = v_all(0), alpha = s->alpha, r = s->r[i], W = s->power[i] / r;
     for (int m = 2; m <= QL_TOP_MULTIPOLE; m++) {
         vreal a = model->F[2 * m - 4], b = model->F[2 * m - 3], part = a * cosine[m] + b * sine[m];
@@ -28,7 +30,8 @@ static vreal determinant_at(const ql_problem *problem, linear_system *s, const d
     vreal tt = W * (alpha * F + curvature) + stretch + r * (2.0 * first - 6.0 * third);
     vreal rt = (alpha - 1.0) * W * slope + shear[0] * sine[2] - shear[1] * cosine[2] +
                2.0 * r * (t[1] * cosine[1] - t[0] * sine[1] + 3.0 * (t[3] * cosine[3] - t[2] * sine[3]));
-    *fermat = r * r * (0.5 * (1.0 + stretch) - W * F - r * (first + third)) - s->x[i] * model->source[0] - s->y[i] * model->source[1];
+    *fermat = r * r * (0.5 * (1.0 + stretch) - W * F - r * (first + third)) - s->x[i] * model->source[0] -
+              s->y[i] * model->source[1];
     for (int n = 0; n < problem->neighbour_count; n++) {
         vreal out = r - s->neighbour[n][0] * cosine[1] - s->neighbour[n][1] * sine[1];
         vreal side = s->neighbour[n][0] * sine[1] - s->neighbour[n][1] * cosine[1], d2 = out * out + side * side;
@@ -66,19 +69,21 @@ static void refuse_negative_density(linear_system *s) {
     vreal swing = v_all(0);
     for (int k = QL_Q_MULTIPOLE; k < QL_Q_SHEAR; k += 2)
         swing += v_sqrt(s->value[k] * s->value[k] + s->value[k + 1] * s->value[k + 1]);
-    for (unsigned doubtful = v_bits(s->allowed & ((2.0 - s->alpha) * swing >= 1.0)); doubtful; doubtful &= doubtful - 1)
+    for (unsigned doubtful = v_bits(s->allowed & ((2.0 - s->alpha) * swing >= 1.0)); doubtful;
+         doubtful &= doubtful - 1)
         if (!density_is_positive(s, __builtin_ctz(doubtful)))
             s->allowed[__builtin_ctz(doubtful)] = 0;
 }
 
 /* Along the curve on which the radial lens equation holds, the tangential one changes sign at each image. Another
- * change of sign is an image that nobody has seen. The curve is found as a series in the relative step from a guess,
- * and a point is passed over where that series is not good enough to tell. Returns the share of the tangential
- * residual that has the wrong sign. */
+ * change of sign is an image that nobody has seen. The curve is found as a series in the relative step from a
+ * guess, and a point is passed over where that series is not good enough to tell. Returns the share of the
+ * tangential residual that has the wrong sign. */
 static vreal measure_extra_images(const ql_sampler *sampler, const linear_system *s, const drawn_model *model,
-                                const vreal bearings[4], vmask first_is_minimum) {
+                                  const vreal bearings[4], vmask first_is_minimum) {
     const vreal *shear = &s->value[QL_Q_SHEAR], *t = &s->value[QL_Q_THIRD_ORDER];
-    vreal p = s->alpha - 1.0, half_bend = 0.5 * p * (p - 1.0), turned[QL_MULTIPOLE_TERMS], trespass = v_all(0), amplitude = v_all(1e-30);
+    vreal p = s->alpha - 1.0, half_bend = 0.5 * p * (p - 1.0), turned[QL_MULTIPOLE_TERMS], trespass = v_all(0),
+          amplitude = v_all(1e-30);
     for (int m = 2; m <= QL_TOP_MULTIPOLE; m++) {
         turned[2 * m - 4] = (double)m * model->F[2 * m - 3];
         turned[2 * m - 3] = (double)-m * model->F[2 * m - 4];
@@ -92,7 +97,8 @@ static vreal measure_extra_images(const ql_sampler *sampler, const linear_system
             F[m % 2] += model->F[2 * m - 4] * cosine[m] + model->F[2 * m - 3] * sine[m];
             slope[m % 2] += turned[2 * m - 4] * cosine[m] + turned[2 * m - 3] * sine[m];
         }
-        vreal a = 1.0 + shear[0] * cosine[2] + shear[1] * sine[2], twist = shear[0] * sine[2] - shear[1] * cosine[2];
+        vreal a = 1.0 + shear[0] * cosine[2] + shear[1] * sine[2],
+              twist = shear[0] * sine[2] - shear[1] * cosine[2];
         vreal along = model->source[0] * cosine[1] + model->source[1] * sine[1];
         vreal across = model->source[0] * sine[1] - model->source[1] * cosine[1];
         vreal cubic = 3.0 * (t[0] * cosine[1] + t[1] * sine[1] + t[2] * cosine[3] + t[3] * sine[3]);
@@ -103,13 +109,15 @@ static vreal measure_extra_images(const ql_sampler *sampler, const linear_system
             vreal G = v_exp(p * sampler->ring[point + half * QL_RING_POINTS / 2].log_radius);
             vreal inward = s->alpha * (F[0] + odd * F[1]) * G, sideways = (slope[0] + odd * slope[1]) * G;
             vreal cubic_in = odd * r * r * cubic, cubic_side = odd * r * r * cubic_slope, doubt = v_all(0);
-            vreal radial = a * r - odd * along - inward - cubic_in, radial_rate = a * r - p * inward - 2.0 * cubic_in;
+            vreal radial = a * r - odd * along - inward - cubic_in,
+                  radial_rate = a * r - p * inward - 2.0 * cubic_in;
             vreal tangential = odd * across - twist * r - sideways - cubic_side;
             vreal tangential_rate = twist * r + p * sideways + 2.0 * cubic_side;
             for (int n = 0; n < sampler->problem.neighbour_count; n++) {
                 vreal out = r - odd * (s->neighbour[n][0] * cosine[1] + s->neighbour[n][1] * sine[1]);
                 vreal side = odd * (s->neighbour[n][0] * sine[1] - s->neighbour[n][1] * cosine[1]);
-                vreal inverse2 = 1.0 / (out * out + side * side), strength = s->value[QL_Q_NEIGHBOUR + n] * v_sqrt(inverse2);
+                vreal inverse2 = 1.0 / (out * out + side * side),
+                      strength = s->value[QL_Q_NEIGHBOUR + n] * v_sqrt(inverse2);
                 radial -= strength * out;
                 tangential -= strength * side;
                 radial_rate -= r * strength * side * side * inverse2;
@@ -156,7 +164,8 @@ static vreal check_images(const ql_sampler *sampler, linear_system *s, drawn_mod
 }
 
 /* The caustic's area to leading order in the potential's multipoles psi_m on the Einstein ring, of radius R:
- * pi/2 sum of m^2 (m^2 - 1) |psi_m|^2 / R^2. A neighbour at distance d adds -b min(d, R)^2 / (4 max(d, R)) to psi_2. */
+ * pi/2 sum of m^2 (m^2 - 1) |psi_m|^2 / R^2. A neighbour at distance d adds -b min(d, R)^2 / (4 max(d, R)) to
+ * psi_2. */
 static vreal caustic_area(const ql_problem *problem, const linear_system *s, const drawn_model *model, vreal R) {
     vreal to_ring = 1.0 / (s->alpha * model->F0), area = v_all(0);
     vreal external[2] = {-0.5 * s->value[QL_Q_SHEAR], -0.5 * s->value[QL_Q_SHEAR + 1]};

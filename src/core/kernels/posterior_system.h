@@ -24,7 +24,7 @@ typedef struct {
     vreal value[QL_QUANTITIES]; /* for an inner quantity, its prior's mean */
     vmask allowed;
     vreal alpha, F0_guess, multipole_gain[QL_TOP_MULTIPOLE + 1]; /* F_m = F_0 gain value */
-    vreal follows[QL_MULTIPOLE_TERMS][2]; /* d value / d (cos, sin of m = 2), if tied */
+    vreal follows[QL_MULTIPOLE_TERMS][2];                        /* d value / d (cos, sin of m = 2), if tied */
     vreal x[4], y[4], r[4], power[4];                            /* power = r^(alpha - 1) */
     vreal cos[4][QL_TOP_MULTIPOLE + 1], sin[4][QL_TOP_MULTIPOLE + 1];
     vreal neighbour[QL_MAX_NEIGHBOURS][2], lever[3][2];
@@ -54,8 +54,8 @@ static void set_quadrupole_from_ellipse(linear_system *s) {
     s->value[QL_Q_MULTIPOLE + 1] = f * sine;
 }
 
-/* Centres m = 4, 6 and 8 on the values that an ellipse with this quadrupole has, to leading order, and notes how they
- * follow the part of the quadrupole that is still to be drawn. */
+/* Centres m = 4, 6 and 8 on the values that an ellipse with this quadrupole has, to leading order, and notes how
+ * they follow the part of the quadrupole that is still to be drawn. */
 static void tie_to_quadrupole(linear_system *s) {
     vreal *value = &s->value[QL_Q_MULTIPOLE], real = value[0] += s->value[QL_Q_ANCHOR];
     vreal imaginary = value[1] += s->value[QL_Q_ANCHOR + 1];
@@ -71,7 +71,9 @@ static void tie_to_quadrupole(linear_system *s) {
     }
 }
 
-QL_INLINE bool is_tied(const ql_problem *problem, int q) { return problem->tied && q >= 4 && q < QL_Q_SHEAR && q % 4 < 2; }
+QL_INLINE bool is_tied(const ql_problem *problem, int q) {
+    return problem->tied && q >= 4 && q < QL_Q_SHEAR && q % 4 < 2;
+}
 
 static void set_values(const ql_sampler *sampler, const vreal *scores, linear_system *s) {
     const ql_problem *problem = &sampler->problem;
@@ -128,10 +130,12 @@ static void place_images(const ql_problem *problem, linear_system *s) {
 }
 
 /* r^degree cos m theta or r^degree sin m theta, given r^(degree - 1) at each image. */
-QL_INLINE void harmonic_term(const linear_system *s, vreal degree, const vreal *power, int m, bool sine, term *out) {
+QL_INLINE void harmonic_term(const linear_system *s, vreal degree, const vreal *power, int m, bool sine,
+                             term *out) {
     for (int i = 0; i < 4; i++) {
         vreal along = power[i] * (sine ? s->sin[i][m] : s->cos[i][m]);
-        vreal radial = degree * along, tangential = power[i] * (sine ? s->cos[i][m] : s->sin[i][m]) * (double)(sine ? m : -m);
+        vreal radial = degree * along,
+              tangential = power[i] * (sine ? s->cos[i][m] : s->sin[i][m]) * (double)(sine ? m : -m);
         out->psi[i] = along * s->r[i];
         out->x[i] = radial * s->cos[i][1] - tangential * s->sin[i][1];
         out->y[i] = radial * s->sin[i][1] + tangential * s->cos[i][1];
@@ -152,7 +156,8 @@ QL_INLINE void linear_term(const linear_system *s, int q, term *out) {
         harmonic_term(s, v_all(3), power, q < QL_Q_THIRD_ORDER + 2 ? 1 : 3, q % 2, out);
     } else {
         for (int i = 0; i < 4; i++) {
-            vreal dx = s->x[i] - s->neighbour[q - QL_Q_NEIGHBOUR][0], dy = s->y[i] - s->neighbour[q - QL_Q_NEIGHBOUR][1];
+            vreal dx = s->x[i] - s->neighbour[q - QL_Q_NEIGHBOUR][0],
+                  dy = s->y[i] - s->neighbour[q - QL_Q_NEIGHBOUR][1];
             out->psi[i] = v_sqrt(dx * dx + dy * dy);
             out->x[i] = dx / out->psi[i];
             out->y[i] = dy / out->psi[i];
@@ -211,9 +216,13 @@ static void build_columns(const ql_sampler *sampler, linear_system *s) {
         if (has_mean)
             add_column(q < QL_Q_SHEAR ? &galaxy : &s->mean, gain * s->value[q], &c);
         for (int j = 0; is_tied(problem, q) && j < 2 && sampler->inner[j] < 2; j++)
-            add_column(&s->scaled[j], problem->prior[sampler->inner[j]].sigma * s->F0_guess * gain * s->follows[q][sampler->inner[j]], &c);
+            add_column(&s->scaled[j],
+                       problem->prior[sampler->inner[j]].sigma * s->F0_guess * gain *
+                           s->follows[q][sampler->inner[j]],
+                       &c);
         if (inner)
-            scale_column(&s->scaled[s->columns++], problem->prior[q].sigma * (q < QL_Q_SHEAR ? gain * s->F0_guess : gain), &c);
+            scale_column(&s->scaled[s->columns++],
+                         problem->prior[q].sigma * (q < QL_Q_SHEAR ? gain * s->F0_guess : gain), &c);
     }
     add_column(&s->mean, s->F0_guess, &galaxy);
     scale_column(&s->scaled[s->columns++], MONOPOLE_WIDTH * s->F0_guess, &galaxy);
@@ -280,7 +289,8 @@ static void condition_on_positions(const ql_sampler *sampler, const vreal *score
 static void condition_on_delays(const ql_problem *problem, vreal rate, linear_system *s) {
     for (int d = 0; d < problem->delay_count; d++) {
         for (int k = 0; k <= d; k++)
-            s->factor[LENS_ROWS + d][LENS_ROWS + k] = s->fermat_covariance[d][k] + rate * rate * problem->covariance[d][k];
+            s->factor[LENS_ROWS + d][LENS_ROWS + k] =
+                s->fermat_covariance[d][k] + rate * rate * problem->covariance[d][k];
         s->whitened[LENS_ROWS + d] = rate * problem->days[d] - s->fermat[d];
     }
     factorise(s->factor, LENS_ROWS, s->rows, s->rows);

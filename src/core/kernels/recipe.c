@@ -24,7 +24,8 @@ QL_INLINE void resolve_components(solution *s) {
 QL_INLINE void solve_delays(const ql_recipe *recipe, solution *s) {
     vreal A[2], B[2];
     for (int k = 0; k < 2; k++) {
-        A[k] = recipe->moment[k].r2 + s->shear_cos * recipe->moment[k].r2_cos2 + s->shear_sin * recipe->moment[k].r2_sin2;
+        A[k] = recipe->moment[k].r2 + s->shear_cos * recipe->moment[k].r2_cos2 +
+               s->shear_sin * recipe->moment[k].r2_sin2;
         B[k] = s->source_north * recipe->moment[k].north + s->source_east * recipe->moment[k].east;
     }
     vreal P = recipe->days[1] * A[0] - recipe->days[0] * A[1], Q = recipe->days[1] * B[0] - recipe->days[0] * B[1];
@@ -129,11 +130,15 @@ size_t QL_KERNEL(ql_recipe_filter)(const ql_recipe *recipe, const ql_recipe_cut 
     return kept;
 }
 
-void QL_KERNEL(ql_recipe_column_of)(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column, int image, double *out) {
+void QL_KERNEL(ql_recipe_column_of)(const ql_recipe *recipe, const double *draws, size_t count,
+                                    ql_recipe_column column, int image, double *out) {
     for (size_t at = 0; at < count;) {
         solution batch[BATCH];
         size_t vectors = solve(recipe, draws + at, count - at, batch);
         for (const solution *s = batch; s < batch + vectors; s++, at += QL_LANES)
-            v_store(out + at, count - at, (int)column < QL_RECIPE_SOLVED ? s->column[column] : column < QL_RECIPE_F ? over_images(recipe, s, column) : at_image(recipe, s, column, image));
+            v_store(out + at, count - at,
+                    (int)column < QL_RECIPE_SOLVED ? s->column[column]
+                    : column < QL_RECIPE_F         ? over_images(recipe, s, column)
+                                                   : at_image(recipe, s, column, image));
     }
 }
