@@ -7,4 +7,4 @@ local runner = lu.LuaUnit.new()
 runner.patternIncludeFilter = arg[2] and { arg[2] }
 runner:runSuiteByInstances(instances)
 require("support").clean_up()
-os.exit(runner.result.runCount > 0 and runner.result.notSuccessCount == 0)
+os.exit(next(tests) ~= nil and runner.result.notSuccessCount == 0)

@@ -59,7 +59,7 @@ function support.script(code, flags, folder)
 end
 
 function support.succeeds(result)
-  lu.assertEquals(result.code, 0, result.out .. result.err)
+  lu.assertEquals(result.code, 0, result.err:sub(-2000) .. result.out:sub(-500)) -- LuaUnit chokes on long messages
   return result.out
 end
 

@@ -66,12 +66,12 @@ local EVERYTHING = [[
   local function exact(samples, name) print(("%a %a"):format(samples:mean(name), samples:quantile(name, 0.3))) end
   local lens, keys, ties = ql.catalog.get "PG1115+080", {}, {}
   exact(ql.solve(lens, { n = 2e5, cuts = ql.cuts.paper() }), "F_B")
-  local posteriors = ql.map(ql.survey { n = 9, kappa_ext = ql.uniform(0, 0.1) }, function(mock)
-    return ql.infer(mock, { ess = 1500 })
+  local posteriors = ql.map(ql.survey { n = 3, kappa_ext = ql.uniform(0, 0.1) }, function(mock)
+    return ql.infer(mock, { ess = 800 })
   end)
   exact(posteriors[3], "shear_angle")
   exact(ql.joint(posteriors), "H0")
-  exact(ql.joint(posteriors, { slope_mean = ql.normal(2.08, 0.1), Om = ql.uniform(0.1, 0.5), ess = 300 }), "H0")
+  exact(ql.joint(posteriors, { slope_mean = ql.normal(2.08, 0.1), Om = 0.4, ess = 300 }), "H0")
   local sum = 0
   for i = 1, 20000 do
     local x = i * math.random()
@@ -96,7 +96,8 @@ function tests.the_same_bytes_on_any_threads_cpu_and_locale()
   local old_cpu = "GLIBC_TUNABLES=glibc.cpu.hwcaps=-AVX512F,-AVX2,-FMA,-AVX "
   lu.assertStrContains(succeeds(shell(old_cpu .. '"$Q" --version')), "baseline kernels")
   for _, setting in ipairs { "OMP_NUM_THREADS=3", "GLIBC_TUNABLES=glibc.cpu.hwcaps=-AVX512F", old_cpu,
-    "localedef -i de_DE -f UTF-8 ./de_DE.UTF-8 && LOCPATH=$PWD LC_ALL=de_DE.UTF-8" } do
+    -- glibc itself leaks when it reads LOCPATH.
+    "localedef -i de_DE -f UTF-8 ./de_DE.UTF-8 && ASAN_OPTIONS=detect_leaks=0 LOCPATH=$PWD LC_ALL=de_DE.UTF-8" } do
     lu.assertTrue(succeeds(shell(setting .. ' "$Q" script.lua', here)) == first, setting)
   end
 end

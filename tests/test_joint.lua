@@ -82,7 +82,7 @@ function tests.a_population_replaces_an_assumed_slope_and_multiplies_a_measured_
 end
 
 function tests.an_uncertain_mean_slope_sets_a_floor()
-  local all = infer_all(ql.survey { n = support.sanitized and 80 or 240, seed = 4 })
+  local all = infer_all(ql.survey { n = 240, seed = 4 })
   local few, options = table.move(all, 1, #all // 4, 1, {}), { slope_mean = ql.normal(2.08, 0.08), ess = 1000 }
   near(joint(all):summary("H0").std / joint(few):summary("H0").std, 0.5, 0.05)
   near(joint(all, options):summary("H0").std / joint(few, options):summary("H0").std, 0.95, 0.12)

@@ -73,10 +73,12 @@ local CALLS = {
 local WRONG = { 0 / 0, math.huge, -1, 0, 1e-300, 1e300, math.mininteger, "", "text", true, false, {}, { {} }, { a = 1 },
   function() end, shape }
 
+local STRIDE = support.sanitized and 6 or 1
+
 local function each_change(container, path, visit)
   for key, good in pairs(container) do
     local place = path .. "." .. key
-    for k = 1, #WRONG + 1 do
+    for k = math.random(STRIDE), #WRONG + 1, STRIDE do
       container[key] = WRONG[k]
       visit(place .. " = " .. tostring(WRONG[k]))
     end

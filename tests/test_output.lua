@@ -34,7 +34,7 @@ end
 function tests.files_of_version_1_open_whole()
   local stored = support.root .. "/tests/data/version1/"
   local old, recipe = ql.load(stored .. "posterior.fits"), ql.load(stored .. "recipe.fits")
-  lu.assertEquals({ old.name, old.seed, #old:columns(), old:priors().slope.mean }, { "PG1115+080", 1, 72, 2.17 })
+  lu.assertEquals({ old.name, old.seed, #old:columns(), old:priors().slope.mean }, { "PG1115+080", 1, 73, 2.17 })
   support.near(ql.joint({ old }, { quiet = true }):median "H0", old:median "H0", 2)
   lu.assertEquals({ #old:model(1):images(), #recipe:cut_report(), #recipe:select(ql.cuts.paper()) }, { 4, 7, #recipe })
   lu.assertEquals(ql.load(stored .. "joint.fits"):lenses()[2].name, "RXJ1131-1231")

@@ -115,10 +115,10 @@ end
 function tests.blends_slopes_and_sheets()
   local expected = { { from = "A", to = { "B", "C" }, days = 8.8, sigma = 0.8 }, EXPECTED.delays[2] }
   lu.assertEquals(read(CLEAN:gsub("8.8,0.8", ",") .. "J1,B+C,,,,8.8,0.8,,\n")[1].delays, expected)
-  local lens = read(CLEAN:gsub("z_source", "%0,blend,slope,kappa_ext,kappa_ext_sigma"):gsub("(J1,[BC][^\n]*)",
-    "%1,pair,2.1±0.05,0.02,0.03"))[1]
+  local lens = read((CLEAN:gsub("z_source", "%0,blend,slope,kappa_ext,kappa_ext_sigma"):gsub("(J1,[BC][^\n]*)",
+    "%1,pair,2.1±0.05,0.02,0.03")))[1]
   lu.assertEquals({ lens.delays, lens.slope.sigma, lens.kappa_ext.mean }, { expected, 0.05, 0.02 })
-  lu.assertEquals(read(CLEAN:gsub("z_source", "%0,blend"):gsub("(J1,B[^\n]*)", "%1,C"))[1].delays, expected)
+  lu.assertEquals(read((CLEAN:gsub("z_source", "%0,blend"):gsub("(J1,B[^\n]*)", "%1,C")))[1].delays, expected)
   fails("slope and slope_sigma go together", read, (CLEAN:gsub("z_source", "%0,slope"):gsub("1.69\n", "1.69,2\n")))
 end
 

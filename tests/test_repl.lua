@@ -7,7 +7,9 @@ local tests = {}
 local function session(folder)
   local terminal = {}
   local function tmux(command) return support.shell("tmux -S ./socket -f /dev/null " .. command, folder).out end
-  tmux [[new-session -d -x 140 -y 200 "QUADLENS_HISTORY=history '$Q'; echo ended with \$?; sleep 60"]]
+  -- libedit does not free the names of added functions.
+  tmux [[new-session -d -x 140 -y 200 "ASAN_OPTIONS=detect_leaks=0 QUADLENS_HISTORY=history \
+    '$Q'; echo ended with \$?; sleep 60"]]
   function terminal.press(keys) tmux("send-keys " .. keys) end
   function terminal.type(text) tmux("send-keys -l " .. support.quote(text)) end
   function terminal.sees(text)

@@ -19,8 +19,8 @@ void ql_population_set_lens(ql_population *population, size_t j, const ql_likeli
     ql_lens_field(population, QL_L_LOG_Z_SOURCE)[j] = ql_log(1 + z_source);
 }
 
-/* Comoving distance against ln(1 + z), by Simpson's rule and cubic interpolation: good to about 1e-7. */
-enum { STEPS = 48 };
+/* Comoving distance against ln(1 + z), by Simpson's rule and cubic interpolation: good to about 1e-6. */
+enum { STEPS = 20 };
 typedef struct {
     double step, distance[STEPS + 1], path[STEPS + 1];
 } distance_table;

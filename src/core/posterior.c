@@ -5,6 +5,7 @@
 #include "core/linear_algebra.h"
 #include "core/proposal.h"
 
+#define LEAST_EVIDENCE 0.01 /* relative to that of the central slope */
 enum { EVIDENCE_STREAM = 1, PILOT_STREAM = 2 };
 
 /* Guesses the ring that joins the images, with ln r linear in the angle between neighbouring ones. */
@@ -86,6 +87,11 @@ static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_s
             sampler->log_evidence[node] = laplace + correction[direction];
         }
     }
+    /* Where the positions all but exclude a slope, dividing in full would force absurd galaxies into the posterior. */
+    double central_evidence = sampler->log_evidence[middle];
+    for (int node = 0; node < nodes; node++)
+        sampler->log_evidence[node] =
+            central_evidence + ql_log(ql_exp(sampler->log_evidence[node] - central_evidence) + LEAST_EVIDENCE);
     sampler->evidence_first = first;
     sampler->evidence_step = step;
     sampler->evidence_count = nodes;
