@@ -61,15 +61,20 @@ for _, name in ipairs { "H0", "slope_mean", "slope_scatter", "mass_sheet", "Om",
   print(("%-16s %s"):format(name, score.coverage(surveys[name])))
 end
 
-heading "the error on H0 as a survey grows"
-local grown = ql.map(ql.survey { n = mocks // 2, seed = 3 }, function(lens)
-  return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
-end)
-for _, n in ipairs { mocks // 200, mocks // 20, mocks // 2 } do
-  local some = table.move(grown, 1, math.max(n, 1), 1, {})
-  print(("%5d quads: plain product +- %.2f, with the mean slope known to 0.05 +- %.2f"):format(#some,
-    ql.joint(some, { quiet = true }):summary("H0").std,
-    ql.joint(some, { slope_mean = ql.normal(2.08, 0.05), quiet = true }):summary("H0").std))
+heading "a growing survey of ellipses with H0 = 70 and slopes of 2.08 +- 0.16"
+local function survey_posteriors(slope_error)
+  return ql.map(ql.survey { n = math.max(1, mocks // 2), seed = 3, slope_error = slope_error }, function(lens)
+    return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
+  end)
+end
+local function joint_H0(posteriors, n, slope_mean)
+  local H0 = ql.joint(table.move(posteriors, 1, n, 1, {}), { slope_mean = slope_mean, quiet = true }):summary "H0"
+  return ("%.1f +- %.2f"):format(H0.mean, H0.std)
+end
+local unmeasured, measured = survey_posteriors(), survey_posteriors(0.03)
+for _, n in ipairs { math.max(1, mocks // 200), math.max(1, mocks // 20), #measured } do
+  print(("%5d quads: plain product %s; mean slope known to 0.05: %s; each slope measured to 0.03: %s"):format(n,
+    joint_H0(unmeasured, n), joint_H0(unmeasured, n, ql.normal(2.08, 0.05)), joint_H0(measured, n)))
 end
 
 heading "real lenses, with no neighbours"

@@ -85,7 +85,10 @@ function tests.an_uncertain_mean_slope_sets_a_floor()
   local all = infer_all(ql.survey { n = 240, seed = 4 })
   local few, options = table.move(all, 1, #all // 4, 1, {}), { slope_mean = ql.normal(2.08, 0.08), ess = 1000 }
   near(joint(all):summary("H0").std / joint(few):summary("H0").std, 0.5, 0.05)
-  near(joint(all, options):summary("H0").std / joint(few, options):summary("H0").std, 0.95, 0.12)
+  local floored = joint(all, options)
+  near(floored:summary("H0").std / joint(few, options):summary("H0").std, 0.97, 0.1)
+  lu.assertAlmostEquals({ floored:mean "slope_mean", floored:summary("slope_mean").std }, { 2.085, 0.08 }, 0.012)
+  warned(joint(all), "that unmeasured slopes leave")
   near(joint(all, { slope_scatter = ql.uniform(0, 0.4), ess = 1000 }):mean "slope_scatter", 0.16, 0.04)
 end
 

@@ -161,6 +161,7 @@ static void restore_units(const fit *f, const double *p, ql_slope_role role, ql_
         out->variance[c] = ql_square(f->y_scale * p[QL_FIT_WIDTH + c]);
     }
     out->t_centre = f->t_centre;
+    out->assumed = role == QL_SLOPE_ASSUMED;
     /* An assumed slope's factor is dropped. What point images say about the slope is so slight that, multiplied
      * over thousands of lenses, it would be Monte Carlo noise and the multipoles' prior posing as a measurement. */
     out->tilt = out->curvature = 0;

@@ -18,6 +18,7 @@ enum { QL_COMPONENTS = 3 };
 typedef struct {
     double log_weight[QL_COMPONENTS], mean[QL_COMPONENTS], gain[QL_COMPONENTS], variance[QL_COMPONENTS];
     double t_centre, tilt, curvature;
+    double assumed;       /* 1 if the slope is assumed, else 0 */
     double v_low, v_high; /* the range that the samples could cover */
 } ql_likelihood;
 

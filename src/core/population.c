@@ -13,6 +13,7 @@ void ql_population_set_lens(ql_population *population, size_t j, const ql_likeli
     ql_lens_field(population, QL_L_T_CENTRE)[j] = likelihood->t_centre;
     ql_lens_field(population, QL_L_TILT)[j] = likelihood->tilt;
     ql_lens_field(population, QL_L_CURVATURE)[j] = likelihood->curvature;
+    ql_lens_field(population, QL_L_ASSUMED)[j] = likelihood->assumed;
     ql_lens_field(population, QL_L_V_LOW)[j] = likelihood->v_low;
     ql_lens_field(population, QL_L_V_HIGH)[j] = likelihood->v_high;
     ql_lens_field(population, QL_L_LOG_Z_LENS)[j] = ql_log(1 + z_lens);
@@ -57,16 +58,21 @@ static bool log_distances(const ql_population *population, const ql_cosmology *c
 }
 
 ql_status ql_population_prepare(ql_population *population) {
-    double response = 0, total = 0,
-           scatter = population->has_slopes ? population->prior[QL_P_SLOPE_SCATTER].mean : 0;
+    double response = 0, total = 0, assumed = 0, scatter = population->prior[QL_P_SLOPE_SCATTER].mean;
     for (size_t j = 0; j < population->count; j++) {
-        /* A lens with a measured slope does not follow the population's mean. */
-        double gain =
-            ql_lens_field(population, QL_L_CURVATURE)[j] > 0 ? 0 : ql_lens_field(population, QL_L_GAIN)[j];
-        double weight = 1 / (ql_lens_field(population, QL_L_VARIANCE)[j] + ql_square(gain * scatter));
-        response += weight * gain;
+        double is_assumed = ql_lens_field(population, QL_L_ASSUMED)[j], mass = 0, gain = 0, variance = 0;
+        for (int c = 0; c < QL_COMPONENTS; c++) {
+            double share = ql_exp(ql_lens_field(population, QL_L_WEIGHT + c)[j]);
+            mass += share;
+            gain += share * is_assumed * ql_lens_field(population, QL_L_GAIN + c)[j];
+            variance += share * ql_lens_field(population, QL_L_VARIANCE + c)[j];
+        }
+        double weight = 1 / (variance / mass + ql_square(gain / mass * scatter));
+        response += weight * gain / mass;
+        assumed += weight * is_assumed;
         total += weight;
     }
+    population->common_gain = assumed > 0 ? response / assumed : 0;
     population->slope_response = response / total;
     bool valid = log_distances(population, &population->cosmology, ql_lens_field(population, QL_L_LOG_DISTANCE));
     return valid ? QL_OK : QL_NO_EXPANSION;

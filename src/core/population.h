@@ -27,6 +27,7 @@ enum {
     QL_L_T_CENTRE = 4 * QL_COMPONENTS,
     QL_L_TILT,
     QL_L_CURVATURE,
+    QL_L_ASSUMED,
     QL_L_V_LOW,
     QL_L_V_HIGH,
     QL_L_LOG_Z_LENS, /* ln(1 + z) */
@@ -42,6 +43,7 @@ typedef struct {
     bool has_slopes, has_cosmology;
     size_t count;
     double *fields;
+    double common_gain;    /* the mean gain of the lenses with assumed slopes */
     double slope_response; /* d ln H0 / d ln(mean slope - 1) that leaves the fit about as it is */
 } ql_population;
 
@@ -62,6 +64,13 @@ bool ql_population_offsets(const ql_population *population, const double *parame
 /* Gives each lens's log likelihood and returns their sum. */
 QL_DECLARE_KERNEL(double, ql_population_likelihood, const ql_population *, const double *parameters,
                   const double *offset, double *each);
+
+/* How far the mean slope has moved from its prior's centre, in ln(slope - 1). Every lens with an assumed slope
+ * follows that move with the common gain. The differences between their own gains would otherwise measure the mean
+ * slope, and they depend so much on the priors of the shape that a thousand mocks measure it wrongly. */
+static inline double ql_slope_move(const ql_population *population, const double *parameters) {
+    return ql_log((parameters[QL_P_SLOPE_MEAN] - 1) / (population->prior[QL_P_SLOPE_MEAN].mean - 1));
+}
 
 /* The variance of ln(mass sheet), which is taken to be normal. */
 static inline double ql_sheet_variance(const double *parameters) {

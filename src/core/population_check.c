@@ -33,6 +33,8 @@ static void add_tails(const ql_population *population, const double *p, size_t j
         lens[field] = ql_lens_field(population, field)[j];
     for (int c = 0; c < QL_COMPONENTS; c++) {
         double noise = lens[QL_L_VARIANCE + c] + ql_sheet_variance(p), mean = 0, variance = 0;
+        lens[QL_L_MEAN + c] -=
+            lens[QL_L_ASSUMED] * (lens[QL_L_GAIN + c] - population->common_gain) * ql_slope_move(population, p);
         if (population->has_slopes)
             slope_moments(p, lens, c, v - lens[QL_L_MEAN + c], noise, &mean, &variance);
         double centre = lens[QL_L_MEAN + c] + lens[QL_L_GAIN + c] * mean, share = ql_exp(lens[QL_L_WEIGHT + c]);

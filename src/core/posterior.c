@@ -87,7 +87,8 @@ static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_s
             sampler->log_evidence[node] = laplace + correction[direction];
         }
     }
-    /* Where the positions all but exclude a slope, dividing in full would force absurd galaxies into the posterior. */
+    /* Where the positions all but exclude a slope, dividing in full would force absurd galaxies into the posterior.
+     */
     double central_evidence = sampler->log_evidence[middle];
     for (int node = 0; node < nodes; node++)
         sampler->log_evidence[node] =

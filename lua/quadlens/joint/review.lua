@@ -96,6 +96,25 @@ function review.support(list, run, warn)
   end
 end
 
+---On mocks, lenses whose slopes are only assumed are biased high by about the square of that prior's width.
+---@param list Member[]
+---@param slopes string
+---@param H0 userdata
+---@param warn function
+function review.slope_bias(list, slopes, H0, warn)
+  local bias, moments = 0, core.moments(H0)
+  for _, member in ipairs(list) do
+    if members.slope_role(member, slopes) == "assumed" then
+      bias = bias + select(2, priors.moments(member.state.meta.priors.slope)) ^ 2 / #list
+    end
+  end
+  if moments.std > 0 and moments.std / moments.mean < bias then
+    warn("the error of %.1f%% is below the bias of up to about %.1f%% that unmeasured slopes leave; measure the "
+      .. "slopes, "
+      .. "or give slope_mean a wider prior", 100 * moments.std / moments.mean, 100 * bias)
+  end
+end
+
 ---@param list Member[] of a blinded analysis
 ---@param warn function
 function review.leaks(list, warn)

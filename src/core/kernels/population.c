@@ -38,6 +38,7 @@ QL_INLINE void integrate_slope(const component *c, double mean, double scatter, 
 double QL_KERNEL(ql_population_likelihood)(const ql_population *population, const double *parameters,
                                            const double *offset, double *each) {
     double log_H0 = ql_log(parameters[QL_P_H0]), sheet_variance = ql_sheet_variance(parameters);
+    double move = ql_slope_move(population, parameters);
     int nodes = population->has_slopes ? NODES : 1;
     for (size_t at = 0; at < population->count; at += QL_LANES) {
         size_t left = population->count - at;
@@ -49,6 +50,7 @@ double QL_KERNEL(ql_population_likelihood)(const ql_population *population, cons
                            FIELD(QL_L_GAIN + k),   1.0 / (FIELD(QL_L_VARIANCE + k) + sheet_variance),
                            FIELD(QL_L_T_CENTRE),   FIELD(QL_L_TILT),
                            FIELD(QL_L_CURVATURE)};
+            c.offset += FIELD(QL_L_ASSUMED) * (c.gain - population->common_gain) * move;
             exponent[k][0] = exponent_at(&c, v_all(0));
             factor[k][0] = v_all(1);
             if (population->has_slopes)
