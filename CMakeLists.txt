@@ -29,7 +29,7 @@ include_directories(src)
 include_directories(SYSTEM ${RANDOM123_INCLUDE} ${GSL_INCLUDE_DIRS})
 add_compile_definitions(_GNU_SOURCE)
 # No fused multiply-add: it would make results depend on the CPU.
-add_compile_options(-ffp-contract=off -fno-math-errno -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
+add_compile_options(-ffp-contract=off -fno-math-errno -fno-plt -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
                     -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2)
 if(QUADLENS_STRICT)
   add_compile_options(-Werror)

@@ -1,7 +1,7 @@
 -- Checks of users' arguments. Each names the field and what was expected, at the user's own line.
 local core = require "quadlens.core"
 
-local getmetatable, type = getmetatable, type
+local has_only, type = core.has_only, type
 
 local check = {}
 
@@ -100,10 +100,10 @@ end
 ---@return table
 function check.options(value, where, names)
   if value == nil then return {} end
-  if type(value) ~= "table" or type(getmetatable(value)) == "string" then
+  if has_only(value, names) then return value end
+  if not check.is_plain_table(value) then
     fail("%s: expected a table of named fields (%s), got %s", where, table.concat(names, ", "), describe(value))
   end
-  if core.has_only(value, names) then return value end
   for key in pairs(value) do
     if not check.position(names, key) then
       if type(key) ~= "string" then

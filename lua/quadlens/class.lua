@@ -1,6 +1,8 @@
 -- Read-only objects. Their state is kept where no script can reach it, so it stays valid and stays private.
 local check = require "quadlens.check"
 
+local getmetatable, setmetatable = getmetatable, setmetatable
+
 local class = { by_name = {} }
 
 local states = setmetatable({}, { __mode = "k" })
@@ -35,9 +37,9 @@ function class.define(name, methods, plain_fields)
   local meta = { __name = name, __metatable = name }
   local new = setmetatable({ name = name, methods = methods, fields = fields, meta = meta }, Class)
   meta.__index = function(object, key)
+    if methods[key] then return methods[key] end
     if fields[key] then return fields[key](states[object]) end
-    if new.item and type(key) == "number" then return new.item(states[object], key) end
-    return methods[key]
+    return new.item and type(key) == "number" and new.item(states[object], key) or nil
   end
   meta.__newindex = function(_, key)
     check.fail("cannot set %s: a %s is read-only%s", check.describe(key), name,
@@ -72,7 +74,8 @@ end
 ---@param where? string nothing for a method's own object
 ---@return table
 function Class:state(value, where)
-  if self:is(value) then return states[value] end
+  local state = states[value]
+  if state and getmetatable(value) == self.name then return state end
   if where then check.fail("%s must be a %s, got %s", where, self.name, check.describe(value)) end
   check.fail("a method of a %s needs a colon, as in x:method(), and got %s", self.name, check.describe(value))
 end

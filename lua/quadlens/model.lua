@@ -38,8 +38,8 @@ local STRENGTH = { min = 0, below = 1 }
 ---@param where string
 ---@return { east: number, north: number }
 local function read_point(value, where)
-  if type(value) == "table" and core.has_only(value, POINT) then
-    local east, north = rawget(value, "east"), rawget(value, "north")
+  if core.has_only(value, POINT) then
+    local east, north = value.east, value.north
     if type(east) == "number" and type(north) == "number" and east * 1.0 * east + north * 1.0 * north < 1e18 then
       return { east = east, north = north }
     end
@@ -107,7 +107,8 @@ function Model:images(source)
   local m = type_:state(self)
   source = source == nil and m.source or read_point(source, "model:images: source")
   local images = check.ok("model:images", core.images(m, source.north - m.centre.north, source.east - m.centre.east))
-  for _, image in ipairs(m.centre ~= ORIGIN and images or NONE) do
+  if m.centre == ORIGIN then return images end
+  for _, image in ipairs(images) do
     image.east, image.north = image.east + m.centre.east, image.north + m.centre.north
   end
   return images

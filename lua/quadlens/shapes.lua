@@ -112,11 +112,10 @@ end
 ---@return table[] parts
 local function parts_of(value, where)
   if type(value) == "function" then return { interpolate(value) } end
-  if not type_:is(value) then
-    check.fail("%s must come from ql.shapes, or be a function of the angle in degrees, got %s", where,
-      check.describe(value))
-  end
-  return type_:state(value)
+  local found, parts = class.of(value)
+  if found == type_ then return parts end
+  check.fail("%s must come from ql.shapes, or be a function of the angle in degrees, got %s", where,
+    check.describe(value))
 end
 
 type_.meta.__add = function(a, b)
@@ -130,7 +129,8 @@ end
 ---@return userdata
 local function series_of(parts, alpha)
   local sum
-  for _, part in ipairs(parts) do
+  for p = 1, #parts do
+    local part = parts[p]
     local terms = part.terms or part.kind == "ellipse" and core.shape_ellipse(alpha, part.einstein_radius,
       part.axis_ratio, part.angle % 360)
       or core.affine(core.shape_boxy(part.beta, part.delta, part.angle % 360), part.scale)

@@ -129,11 +129,12 @@ static int fail(lua_State *L) {
     return lua_error(L);
 }
 
-/* has_only(table, names). Here because every call of the API starts with it. */
+/* has_only(value, names): whether it is a bare table with no other fields. Here because every call of the API starts with it. */
 static int has_only(lua_State *L) {
     lua_Integer unknown = 0;
-    luaL_checktype(L, 1, LUA_TTABLE);
     luaL_checktype(L, 2, LUA_TTABLE);
+    if (!lua_istable(L, 1) || lua_getmetatable(L, 1))
+        return 0;
     for (lua_pushnil(L); lua_next(L, 1); lua_pop(L, 1))
         unknown++;
     for (lua_Integer k = 1; unknown > 0 && lua_rawgeti(L, 2, k) != LUA_TNIL; k++, lua_pop(L, 1))

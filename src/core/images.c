@@ -21,8 +21,8 @@ double ql_images_refine(const ql_lensing *lensing, double *x, double *y) {
 
 static bool positive_everywhere(const ql_shape *shape) {
     double swing = 0;
-    for (int k = 2; k < 2 * shape->top + 2; k++)
-        swing += fabs(shape->terms[k]);
+    for (ptrdiff_t m = shape->step; m <= shape->top; m += shape->step)
+        swing += fabs(shape->terms[2 * m]) + fabs(shape->terms[2 * m + 1]);
     int steps = swing < shape->terms[0] ? 0 : 4 * shape->top + 360;
     for (int k = 0; k < steps; k++) {
         vreal sine, cosine, F[3];

@@ -12,10 +12,11 @@ ql_shape ql_shape_of(const double *terms, int top) {
 
 /* Expands |1 - f exp 2i(theta - angle)|^(-2p), the product of a binomial series and its conjugate. */
 static int expand_modulus(double f, double p, double angle, double *terms) {
-    double binomial[QL_MAX_HARMONIC / 2 + 1] = {1}, turn_sin, turn_cos, c = 1, s = 0;
+    double binomial[QL_MAX_HARMONIC / 2 + 1], turn_sin, turn_cos, c = 1, s = 0;
     int last = 0;
+    binomial[0] = 1;
     for (; last < QL_MAX_HARMONIC / 2 && (fabs(binomial[last]) > 2e-16 || last < fabs(p)); last++)
-        binomial[last + 1] = binomial[last] * f * (p + last) / (last + 1);
+        binomial[last + 1] = binomial[last] * (f * (p + last) / (last + 1));
     ql_sincos(angle / 180, &turn_sin, &turn_cos);
     memset(terms, 0, (4 * (size_t)last + 2) * sizeof *terms);
     for (ptrdiff_t n = 0; n <= last; n++) {

@@ -2,8 +2,11 @@
 
 The models differ. The peer's is an elliptical power law with shear. quadlens's adds departures from the ellipse up to
 m = 8 and four third-order terms, and checks each draw for negative density and extra images. Both take the same data
-and the same priors on slope, kappa_ext, shear and H0. The peer is given every advantage: a likelihood in the source
-plane, so that it solves no lens equation, a start at the best fit, and a burn-in that is not timed.
+and the same priors on slope, kappa_ext, shear and H0.
+
+The peer starts at its best fit, and its burn-in is not timed. It is measured two ways: with the likelihood linearised in
+the source plane, and with the lens equation solved at each step. Both have the same posterior, so the second is timed on
+a short run and takes its autocorrelation time from the first.
 """
 import sys
 import time
@@ -12,6 +15,7 @@ import harness
 import emcee
 import numpy as np
 from lenstronomy.LensModel.lens_model import LensModel
+from lenstronomy.LensModel.Solver.lens_equation_solver import LensEquationSolver
 from scipy.optimize import minimize
 
 STEPS, BURN_IN, WALKERS = int(sys.argv[1]) if sys.argv[1:] else 6000, 1000, 32
@@ -22,15 +26,24 @@ TAU100 = harness.quadlens("print(ql.cosmology():distances(0.311, 1.722).tau100)"
 MODEL = LensModel(["EPL", "SHEAR"])
 
 
-def log_posterior(p):
-    radius, slope, e1, e2, x0, y0, g1, g2, source_x, source_y, kappa, hubble = p
-    if not (20 < hubble < 150 and 1.5 < slope < 2.8 and np.hypot(e1, e2) < 0.6 and radius > 0.1):
-        return -np.inf
-    lens = [dict(theta_E=radius, gamma=slope, e1=e1, e2=e2, center_x=x0, center_y=y0), dict(gamma1=g1, gamma2=g2)]
+def linearised_chi2(lens, source_x, source_y):
     beta_x, beta_y = MODEL.ray_shooting(X, Y, lens)
     xx, xy, _, yy = MODEL.hessian(X, Y, lens)
     dx, dy, determinant = source_x - beta_x, source_y - beta_y, (1 - xx) * (1 - yy) - xy * xy
-    chi2 = np.sum((((1 - yy) * dx + xy * dy) ** 2 + ((1 - xx) * dy + xy * dx) ** 2) / (determinant * SIGMA) ** 2)
+    return np.sum((((1 - yy) * dx + xy * dy) ** 2 + ((1 - xx) * dy + xy * dx) ** 2) / (determinant * SIGMA) ** 2)
+
+
+def solved_chi2(lens, source_x, source_y):
+    x, y = LensEquationSolver(MODEL).image_position_from_source(source_x, source_y, lens, solver="analytical")
+    return np.sum(np.min((X[:, None] - x) ** 2 + (Y[:, None] - y) ** 2, axis=1)) / SIGMA**2
+
+
+def log_posterior(p, position_chi2=linearised_chi2):
+    radius, slope, e1, e2, x0, y0, g1, g2, source_x, source_y, kappa, hubble = p
+    if not (20 < hubble < 150 and 1.5 < slope < 2.8 and np.hypot(e1, e2) < 0.6 and radius > 0.1):
+        return -np.inf
+    lens = [dict(theta_E=radius, gamma=slope, e1=e1, e2=e2, center_x=x0, center_y=y0), dict(gamma1=g1, gamma2=g2, ra_0=0, dec_0=0)]
+    chi2 = position_chi2(lens, source_x, source_y)
     miss = DAYS - TAU100 * 100 / hubble * (1 - kappa) * SHARES @ MODEL.fermat_potential(X, Y, lens, source_x, source_y)
     chi2 += miss @ PRECISION @ miss + (x0**2 + y0**2) / SIGMA**2 + (e1**2 + e2**2) / 0.15**2 + (g1**2 + g2**2) / 0.1**2
     return -(chi2 + ((slope - 2.17) / 0.05) ** 2 + ((kappa + 0.006) / 0.027) ** 2) / 2
@@ -45,10 +58,15 @@ def peer():
     state = sampler.run_mcmc(best + 0.1 * scale * np.random.randn(WALKERS, 12), BURN_IN)
     sampler.reset()
     began = time.process_time()
-    sampler.run_mcmc(state, STEPS)
+    state = sampler.run_mcmc(state, STEPS)
     seconds, hubble = time.process_time() - began, sampler.get_chain()[:, :, -1]
     # A short chain understates its autocorrelation time, which also favours the peer.
-    return hubble.size / emcee.autocorr.integrated_time(hubble, tol=0)[0] / seconds, np.percentile(hubble, [50, 16, 84])
+    per_step = WALKERS / emcee.autocorr.integrated_time(hubble, tol=0)[0]
+    solving = emcee.EnsembleSampler(WALKERS, 12, log_posterior, args=[solved_chi2])
+    state = solving.run_mcmc(state.coords, 2)  # Numba compiles
+    began = time.process_time()
+    solving.run_mcmc(state, 100)
+    return per_step * STEPS / seconds, per_step * 100 / (time.process_time() - began), np.percentile(hubble, [50, 16, 84])
 
 
 def ours(ess):
@@ -59,12 +77,13 @@ def ours(ess):
 
 
 rates = [ours(1e5)[0][0] for _ in range(3)]
-theirs, interval = peer()
+linearised, solved, interval = peer()
 rate = max(rates + [ours(1e5)[0][0] for _ in range(3)])
 (small, *our_interval), _, small_memory = ours(1e5)
 harness.report("H0, quadlens and lenstronomy", "{:.1f} [{:.1f}, {:.1f}], {:.1f} [{:.1f}, {:.1f}]".format(*our_interval, *interval))
-harness.report("effective samples a CPU second, quadlens and lenstronomy", f"{rate:.0f}, {theirs:.2f}")
-harness.report("ratio", f"{rate / theirs:.0f}", "100000", rate >= 1e5 * theirs)
+harness.report("effective samples a CPU second: quadlens, peer solving, linearised", f"{rate:.0f}, {solved:.2f}, {linearised:.2f}")
+harness.report("ratio to the peer that solves the lens equation", f"{rate / solved:.0f}", "100000", rate >= 1e5 * solved)
+harness.report("ratio to the linearised peer", f"{rate / linearised:.0f}", "100000", rate >= 1e5 * linearised)
 (large, *_), _, large_memory = ours(1e6)
 harness.report("time and memory for ess = 1e6 over those for 1e5", f"{10 * small / large:.1f}, {large_memory / small_memory:.1f}",
                "about 10", small / large < 1.3 and large_memory < 11 * small_memory)
