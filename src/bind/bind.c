@@ -129,7 +129,8 @@ static int fail(lua_State *L) {
     return lua_error(L);
 }
 
-/* has_only(value, names): whether it is a bare table with no other fields. Here because every call of the API starts with it. */
+/* has_only(value, names): whether it is a bare table with no other fields. Here because every call of the API
+ * starts with it. */
 static int has_only(lua_State *L) {
     lua_Integer unknown = 0;
     luaL_checktype(L, 2, LUA_TTABLE);

@@ -31,10 +31,10 @@ typedef enum {
 typedef struct {
     const double *H0, *alpha, *weight; /* alpha may be NULL if the slope is marginalised, weight for equal ones */
     size_t count;
-    double blinding;       /* the factor that H0 carries */
-    bool flat_in_distance; /* instead of H0_prior */
+    double blinding; /* the factor that H0 carries */
     ql_prior H0_prior, slope_prior;
     ql_slope_role slope_role;
+    bool flat_in_distance; /* instead of H0_prior */
 } ql_lens_samples;
 
 ql_status ql_likelihood_fit(const ql_lens_samples *samples, ql_likelihood *out);

@@ -101,7 +101,7 @@ static double refit_mode(ql_sampler *sampler, const pilot_run *run, int index) {
             continue;
         total += weight;
         squares += weight * weight;
-        double offset[QL_DEVIATES];
+        double offset[QL_DEVIATES] = {0};
         for (size_t k = 0; k < width; k++) {
             offset[k] = row[k] - mode->mean[k];
             mean[k] += weight * offset[k];

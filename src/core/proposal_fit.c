@@ -54,7 +54,8 @@ static double step_downhill(const ql_sampler *sampler, double *scores, double ch
                             double curvature[QL_QUANTITIES][QL_QUANTITIES], ql_misfit *best) {
     size_t n = (size_t)sampler->outer_count;
     double damping = 0;
-    for (int attempt = 0; attempt < 16; attempt++, damping = 4 * damping + 0.3) {
+    for (int attempt = 0; attempt < 16; attempt++) {
+        damping = attempt == 0 ? 0 : 4 * damping + 0.3;
         double damped[QL_QUANTITIES][QL_QUANTITIES], trial[QL_QUANTITIES] = {0};
         for (size_t k = 0; k < n; k++) {
             memcpy(damped[k], curvature[k], n * sizeof(double));

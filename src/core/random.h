@@ -2,6 +2,7 @@
 #ifndef QUADLENS_RANDOM_H
 #define QUADLENS_RANDOM_H
 
+#define R123_USE_SSE 0 /* unused here, and its headers make every file slow to compile and lint */
 #include <Random123/threefry.h>
 
 #include "core/simd.h"

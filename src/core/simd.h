@@ -10,10 +10,6 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__SSE2__)
-#include <immintrin.h>
-#endif
-
 /* Only the kernels go wide, whatever -march says: the other files sum in two lanes. */
 #if defined(QL_WIDE) && defined(__AVX512DQ__)
 #define QL_LANES 8
@@ -21,6 +17,10 @@
 #define QL_LANES 4
 #else
 #define QL_LANES 2
+#endif
+
+#if QL_LANES > 2
+#include <immintrin.h>
 #endif
 
 #define QL_INLINE static inline __attribute__((always_inline))

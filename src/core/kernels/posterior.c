@@ -37,11 +37,12 @@ static void draw_from_proposal(const ql_sampler *sampler, draw *d) {
     for (int k = 0; k < sampler->outer_count; k++)
         d->normal[k] *= scale;
     double below = 0;
-    for (int m = 0; m < proposal->count; below += proposal->mode[m++].share) {
+    for (int m = 0; m < proposal->count; m++) {
         const ql_mode *mode = &proposal->mode[m];
         vmask chosen = d->choice >= below;
         if (!v_bits(chosen))
             break;
+        below += mode->share;
         d->mode = m == 0 ? v_all(0) : v_select(chosen, v_all(m), d->mode);
         for (int k = 0; k < ql_deviate_count(sampler); k++) {
             vreal x = v_all(mode->mean[k]);
