@@ -8,7 +8,7 @@ local function simulated(name, source_r, source_angle, shear, shear_angle, alpha
     name = name, z_lens = 0.310, z_source = 1.722, cosmology = ql.cosmology { H0 = 72 },
     model = ql.model { alpha = alpha, shape = shape, shear = { strength = shear, angle = shear_angle } },
     source = { east = source_r * math.sin(math.rad(source_angle)),
-    north = source_r * math.cos(math.rad(source_angle)) },
+      north = source_r * math.cos(math.rad(source_angle)) },
   }
 end
 
