@@ -62,8 +62,9 @@ for _, name in ipairs { "H0", "slope_mean", "slope_scatter", "mass_sheet", "Om",
 end
 
 heading "a growing survey of ellipses with H0 = 70 and slopes of 2.08 +- 0.16"
-local function survey_posteriors(slope_error)
-  return ql.map(ql.survey { n = math.max(1, mocks // 2), seed = 3, slope_error = slope_error }, function(lens)
+local size = math.max(1, mocks // 2)
+local function survey_posteriors(seed, shapes, slope_error)
+  return ql.map(ql.survey { n = size, seed = seed, shapes = shapes, slope_error = slope_error }, function(lens)
     return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
   end)
 end
@@ -71,10 +72,24 @@ local function joint_H0(posteriors, n, slope_mean)
   local H0 = ql.joint(table.move(posteriors, 1, n, 1, {}), { slope_mean = slope_mean, quiet = true }):summary "H0"
   return ("%.1f +- %.2f"):format(H0.mean, H0.std)
 end
-local unmeasured, measured = survey_posteriors(), survey_posteriors(0.03)
-for _, n in ipairs { math.max(1, mocks // 200), math.max(1, mocks // 20), #measured } do
-  print(("%5d quads: plain product %s; mean slope known to 0.05: %s; each slope measured to 0.03: %s"):format(n,
-    joint_H0(unmeasured, n), joint_H0(unmeasured, n, ql.normal(2.08, 0.05)), joint_H0(measured, n)))
+local growing = survey_posteriors(3, "ellipses")
+for _, n in ipairs { math.max(1, size // 100), math.max(1, size // 10), size } do
+  print(("%5d quads: plain product %s; mean slope known to 0.05: %s"):format(n, joint_H0(growing, n),
+    joint_H0(growing, n, ql.normal(2.08, 0.05))))
+end
+
+heading(("the bias of the plain product: the mean of 5 such surveys of %d, and its standard error"):format(size))
+for _, shapes in ipairs { "priors", "ellipses" } do
+  for _, slope_error in ipairs { 0.03, false } do
+    local found = {}
+    for k = 1, 5 do
+      found[k] = ql.joint(survey_posteriors(2 + k, shapes, slope_error or nil), { quiet = true }):mean "H0"
+    end
+    local mean, squares = ql.samples { H0 = found }:mean "H0", 0
+    for _, H0 in ipairs(found) do squares = squares + (H0 - mean) ^ 2 end
+    print(("%-9s slopes %-17s %.2f +- %.2f"):format(shapes, slope_error and "measured to 0.03" or "unmeasured", mean,
+      math.sqrt(squares / (5 * 4))))
+  end
 end
 
 heading "real lenses, with no neighbours"

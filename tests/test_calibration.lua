@@ -28,9 +28,11 @@ function tests.their_joint_H0_is_unbiased()
   local posteriors = ql.map(reference.lenses(2, 70), function(lens)
     return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
   end)
-  local H0 = ql.joint(posteriors, { quiet = true }):summary "H0"
+  local joint = ql.joint(posteriors, { quiet = true })
+  local H0 = joint:summary "H0"
   near(H0.mean, 70, 0.7)
   lu.assertTrue(H0.std < 0.4)
+  support.warned(joint, "the priors of the galaxies' shapes")
 end
 
 function tests.hierarchical_intervals_hold_where_the_product_fails()

@@ -148,7 +148,7 @@ local function joint(posteriors, options)
   meta.independence = run.ess / #run.columns[1]
   review.tensions(meta.lenses, warn)
   if token then review.leaks(list, warn) end
-  review.slope_bias(list, slopes, run.columns[1], warn)
+  review.bias_floor(list, slopes, run.columns[1], warn)
   review.support(list, run, warn)
   review.edges(meta.priors.H0, run.columns[1], warn)
   local converged = run.ess >= wanted and (run.r_hat or 1) < sampling.GOOD_R_HAT

@@ -96,22 +96,25 @@ function review.support(list, run, warn)
   end
 end
 
----On mocks, lenses whose slopes are only assumed are biased high by about the square of that prior's width.
+---Biases do not average down. On mock ellipses (docs/calibration.md), the priors of the shape leave 0.5%, and a slope
+---that is only assumed adds about the square of its prior's width.
 ---@param list Member[]
 ---@param slopes string
 ---@param H0 userdata
 ---@param warn function
-function review.slope_bias(list, slopes, H0, warn)
-  local bias, moments = 0, core.moments(H0)
+function review.bias_floor(list, slopes, H0, warn)
+  local from_shapes, from_slopes, moments = 0, 0, core.moments(H0)
   for _, member in ipairs(list) do
+    if member.state.meta.kind ~= "published" then from_shapes = from_shapes + 0.005 / #list end
     if members.slope_role(member, slopes) == "assumed" then
-      bias = bias + select(2, priors.moments(member.state.meta.priors.slope)) ^ 2 / #list
+      from_slopes = from_slopes + select(2, priors.moments(member.state.meta.priors.slope)) ^ 2 / #list
     end
   end
-  if moments.std > 0 and moments.std / moments.mean < bias then
-    warn("the error of %.1f%% is below the bias of up to about %.1f%% that unmeasured slopes leave; measure the "
-      .. "slopes, "
-      .. "or give slope_mean a wider prior", 100 * moments.std / moments.mean, 100 * bias)
+  local precision, bias = moments.std / moments.mean, from_shapes + from_slopes
+  if precision > 0 and precision < bias then
+    warn("the error of %.2f%% is below the bias of about %.1f%% that %s", 100 * precision, 100 * bias,
+      from_slopes > from_shapes and "unmeasured slopes leave; measure the slopes, or give slope_mean a wider prior"
+      or "the priors of the galaxies' shapes can leave; add that to the error that you quote")
   end
 end
 
