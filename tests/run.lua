@@ -2,9 +2,10 @@
 local lu = require "luaunit"
 
 local tests, instances = require("test_" .. arg[1]), {}
-for name, test in pairs(tests) do instances[#instances + 1] = { "test_" .. name, test } end
+for name, test in pairs(tests) do
+  if name:find(arg[2] or "") then instances[#instances + 1] = { "test_" .. name, test } end
+end
 local runner = lu.LuaUnit.new()
-runner.patternIncludeFilter = arg[2] and { arg[2] }
 runner:runSuiteByInstances(instances)
 require("support").clean_up()
-os.exit(next(tests) ~= nil and runner.result.notSuccessCount == 0)
+os.exit(#instances > 0 and runner.result.notSuccessCount == 0)

@@ -15,8 +15,12 @@ function tests.ranks_are_uniform_on_mocks_from_the_priors()
   near(score.share_below(outcomes, "p_value", 0.5), 0.5, 0.1)
 end
 
+-- One draw of the noise moves the 68% coverage by 2%, and it lies near 71%, so three are pooled.
 function tests.intervals_hold_on_another_codes_lenses()
-  local outcomes = score.infer(reference.lenses(1), { third_order = 0 })
+  local outcomes = {}
+  for seed = 1, 3 do
+    table.move(score.infer(reference.lenses(seed), { third_order = 0 }), 1, 300, #outcomes + 1, outcomes)
+  end
   near(score.covered(outcomes, 0.68), 0.68, 0.06)
   near(score.covered(outcomes, 0.9), 0.9, 0.04)
   lu.assertTrue(score.summary(outcomes, "width").median < 0.06)

@@ -106,6 +106,10 @@ function tests.a_function_gives_the_same_images_as_its_shape()
     return (1 + 0.15 * math.cos(math.rad(2 * (degrees - 32)))) ^ -0.25
   end }
   lu.assertAlmostEquals(own:images(source), boxy:images(source), 1e-10)
+  local ripple = function(degrees) return 0.001 * math.cos(math.rad(4 * degrees)) end -- its mean is 0
+  local round = ql.shapes.fourier { constant = 1 }
+  lu.assertAlmostEquals(ql.model { shear = shear, shape = round + ripple }:images(source),
+    ql.model { shear = shear, shape = ql.shapes.fourier { constant = 1, cos = { [4] = 0.001 } } }:images(source), 1e-10)
   fails("in degrees, not radians", ql.model, { shape = function(angle) return 1 + 0.1 * math.cos(2 * angle) end })
   fails("value at 0 degrees", ql.model, { shape = function() return 0 / 0 end })
   fails("positive at every angle", kinds, ql.model { shape = ql.shapes.fourier { constant = 1, cos = { [2] = 1.5 } } },

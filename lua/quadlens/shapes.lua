@@ -87,15 +87,18 @@ local function interpolate(F)
   end
   local count = 64
   while true do
-    local values = core.vector(count)
-    for k = 1, count do values[k] = at(360 * (k - 1) / count) end
+    local values, size = core.vector(count), 0 -- not the mean, which is 0 for a multipole added to another shape
+    for k = 1, count do
+      values[k] = at(360 * (k - 1) / count)
+      size = math.max(size, math.abs(values[k]))
+    end
     local terms, tail, miss = core.shape_interpolate(values), 0, 0
     for k = count // 2 + 1, #terms do tail = math.max(tail, math.abs(terms[k])) end
     local series = { alpha = 1, shear_cos = 0, shear_sin = 0, terms = terms, third_order = {}, neighbours = {} }
     for _, angle in ipairs { 0.3183, 2.2361, 4.6692 } do
       miss = math.max(miss, math.abs(core.potential(series, math.cos(angle), math.sin(angle)) - at(math.deg(angle))))
     end
-    local last, size = count == 2 * TOP_HARMONIC, math.abs(terms[1])
+    local last = count == 2 * TOP_HARMONIC
     if tail <= size * (last and 1e-11 or 1e-14) and miss <= size * (last and 1e-8 or 1e-12) then
       return { kind = "function", terms = terms }
     end
