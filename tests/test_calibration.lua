@@ -40,7 +40,7 @@ function tests.their_joint_H0_is_unbiased()
 end
 
 function tests.hierarchical_intervals_hold_where_the_product_fails()
-  local outcomes = score.surveys(30, 12)
+  local outcomes = score.surveys(24, 20)
   for _, name in ipairs { "H0", "slope_scatter" } do
     lu.assertTrue(score.uniformity(outcomes[name], "rank") > 0.003, name)
   end
