@@ -7,33 +7,32 @@ local reference, score = require "reference", require "scoring"
 local mocks = tonumber(arg[1] or 2000) or arg[1]
 local function heading(text) print("\n== " .. text) end
 local function report(name, outcomes) print(("%-38s %s"):format(name, score.describe(outcomes))) end
+local function report_ranks(outcomes)
+  print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(outcomes, "rank"),
+    score.uniformity(outcomes, "rank")))
+end
 
 heading(("%s mocks from the priors of ql.infer"):format(mocks))
 local own = score.infer(ql.survey { n = mocks, seed = 1, shapes = "priors", third_order = 0.001,
   H0 = ql.uniform(20, 150) }, {})
 report("all defaults", own)
-print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(own, "rank"),
-  score.uniformity(own, "rank")))
+report_ranks(own)
 print(("p-values of the fit, in tenths:  %s; below 0.05: %.1f%%, below 0.01: %.1f%%"):format(
   score.tenths(own, "p_value"),
   100 * score.share_below(own, "p_value", 0.05), 100 * score.share_below(own, "p_value", 0.01)))
 local sharp = score.infer(ql.survey { n = mocks, seed = 2, shapes = "priors", slope = 2.08, H0 = ql.uniform(20, 150) },
   { slope = 2.08, third_order = 0 })
 report("slope known, so the shape counts", sharp)
-print(("ranks of the true H0, in tenths: %s; Kolmogorov-Smirnov p = %.2f"):format(score.tenths(sharp, "rank"),
-  score.uniformity(sharp, "rank")))
+report_ranks(sharp)
 
 heading "the 300 reference quads from lenstronomy, each with 5 draws of the noise"
-local function on_reference(run, options, H0)
-  local all = {}
-  for seed = 1, 5 do table.move(run(reference.lenses(seed, H0), options), 1, 300, #all + 1, all) end
-  return all
-end
-local calibrated, recipe = on_reference(score.infer, { third_order = 0 }), on_reference(score.solve)
+local calibrated = score.on_reference(5, score.infer, { third_order = 0 })
+local recipe = score.on_reference(5, score.solve)
 report("ql.infer", calibrated)
 report("  the 80% with the longest delays", score.longest_delays(calibrated, 0, 0.8))
 report("  the 20% with the shortest", score.longest_delays(calibrated, 0.8, 1))
-report("  with their own H0 range as prior", on_reference(score.infer, { third_order = 0, H0 = ql.uniform(50, 90) }))
+report("  with their own H0 range as prior",
+  score.on_reference(5, score.infer, { third_order = 0, H0 = ql.uniform(50, 90) }))
 report("the 2002 recipe", recipe)
 print(("ql.infer's fits with p below 0.05: %.1f%%"):format(100 * score.share_below(calibrated, "p_value", 0.05)))
 
@@ -45,11 +44,8 @@ for _, case in ipairs {
   { "the defaults", {} },
 } do
   local mean, spread = 0, 0
-  case[2].third_order, case[2].ess, case[2].quiet = 0, 1000, true
   for seed = 1, 5 do
-    local H0 = ql.joint(ql.map(reference.lenses(seed, 70), function(lens)
-      return ql.infer(lens, case[2])
-    end), { quiet = true }):summary "H0"
+    local H0 = ql.joint(score.posteriors(reference.lenses(seed, 70), case[2]), { quiet = true }):summary "H0"
     mean, spread = mean + H0.mean / 5, spread + H0.std / 5
   end
   print(("%-44s %.2f +- %.2f"):format(case[1], mean, spread))
@@ -64,9 +60,7 @@ end
 heading "a growing survey of ellipses with H0 = 70 and slopes of 2.08 +- 0.16"
 local size = math.max(1, mocks // 2)
 local function survey_posteriors(seed, shapes, slope_error)
-  return ql.map(ql.survey { n = size, seed = seed, shapes = shapes, slope_error = slope_error }, function(lens)
-    return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
-  end)
+  return score.posteriors(ql.survey { n = size, seed = seed, shapes = shapes, slope_error = slope_error })
 end
 local function joint_H0(posteriors, n, slope_mean)
   local H0 = ql.joint(table.move(posteriors, 1, n, 1, {}), { slope_mean = slope_mean, quiet = true }):summary "H0"
@@ -85,10 +79,9 @@ for _, shapes in ipairs { "priors", "ellipses" } do
     for k = 1, 5 do
       found[k] = ql.joint(survey_posteriors(2 + k, shapes, slope_error or nil), { quiet = true }):mean "H0"
     end
-    local mean, squares = ql.samples { H0 = found }:mean "H0", 0
-    for _, H0 in ipairs(found) do squares = squares + (H0 - mean) ^ 2 end
-    print(("%-9s slopes %-17s %.2f +- %.2f"):format(shapes, slope_error and "measured to 0.03" or "unmeasured", mean,
-      math.sqrt(squares / (5 * 4))))
+    local H0 = ql.samples { H0 = found }:summary "H0"
+    print(("%-9s slopes %-17s %.2f +- %.2f"):format(shapes, slope_error and "measured to 0.03" or "unmeasured", H0.mean,
+      H0.std / math.sqrt(#found - 1)))
   end
 end
 

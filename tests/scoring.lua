@@ -1,5 +1,6 @@
 -- Scores a method on mocks whose truth is known. The calibration script and its small version in the tests share this.
 local ql = require "quadlens"
+local reference = require "reference"
 
 local score = {}
 
@@ -26,6 +27,23 @@ function score.solve(lenses)
     local kept = ql.solve(lens, { n = 2e5, cuts = ql.cuts.paper() })
     return #kept > 0 and outcome(lens, kept) or { rank = 0, longest = 0 }
   end)
+end
+
+-- The outcomes of score.infer or score.solve on the reference quads, pooled over several draws of the noise.
+function score.on_reference(draws, method, options)
+  local all = {}
+  for seed = 1, draws do
+    local outcomes = method(reference.lenses(seed), options)
+    table.move(outcomes, 1, #outcomes, #all + 1, all)
+  end
+  return all
+end
+
+-- Posteriors for ql.joint, of mocks that have no third-order terms.
+function score.posteriors(lenses, options)
+  options = options or {}
+  options.ess, options.third_order, options.quiet = 1000, 0, true
+  return ql.map(lenses, function(lens) return ql.infer(lens, options) end)
 end
 
 function score.values(outcomes, field)
@@ -92,9 +110,7 @@ function score.surveys(count, size)
     end
     local lenses = ql.survey { n = size, seed = seed, cosmology = ql.cosmology { H0 = truth.H0, Om = truth.Om },
       slope = ql.normal(truth.slope_mean, truth.slope_scatter), mass_sheet = truth.mass_sheet }
-    local posteriors = ql.map(lenses, function(lens)
-      return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
-    end)
+    local posteriors = score.posteriors(lenses)
     local joint, found = ql.joint(posteriors, options), {}
     for name in pairs(priors) do found[name] = joint:cdf(name, truth[name]) end
     found["plain product"] = ql.joint(posteriors, { quiet = true }):cdf("H0", truth.H0)

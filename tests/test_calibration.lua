@@ -17,10 +17,7 @@ end
 
 -- One draw of the noise moves the 68% coverage by 2%, and it lies near 71%, so three are pooled.
 function tests.intervals_hold_on_another_codes_lenses()
-  local outcomes = {}
-  for seed = 1, 3 do
-    table.move(score.infer(reference.lenses(seed), { third_order = 0 }), 1, 300, #outcomes + 1, outcomes)
-  end
+  local outcomes = score.on_reference(3, score.infer, { third_order = 0 })
   near(score.covered(outcomes, 0.68), 0.68, 0.06)
   near(score.covered(outcomes, 0.9), 0.9, 0.04)
   lu.assertTrue(score.summary(outcomes, "width").median < 0.06)
@@ -29,10 +26,7 @@ function tests.intervals_hold_on_another_codes_lenses()
 end
 
 function tests.their_joint_H0_is_unbiased()
-  local posteriors = ql.map(reference.lenses(2, 70), function(lens)
-    return ql.infer(lens, { ess = 1000, third_order = 0, quiet = true })
-  end)
-  local joint = ql.joint(posteriors, { quiet = true })
+  local joint = ql.joint(score.posteriors(reference.lenses(2, 70)), { quiet = true })
   local H0 = joint:summary "H0"
   near(H0.mean, 70, 0.7)
   lu.assertTrue(H0.std < 0.4)
