@@ -105,6 +105,42 @@ function tests.every_figure_in_every_format_shows_a_name_as_typed()
   fails("must end in .pdf", FIGURES.lens, folder .. "/a.gif")
 end
 
+function tests.a_corner_plots_labels_do_not_collide()
+  for _, scale in ipairs { 0.001, 1, 1000 } do
+    local a, b, c = {}, {}, {}
+    for i = 1, 1001 do -- each range ends just beyond a round number
+      local u = (i - 501) / 490
+      a[i], b[i], c[i] = scale * u, scale * (3 + 1.02 * math.sin(i)), scale * (1000 + 1.02 * math.cos(2 * i))
+    end
+    ql.plot.corner(folder .. "/tight.pdf", ql.samples { a = a, b = b, c = c })
+    local words, boxes = support.shell("pdftotext -bbox tight.pdf -", folder).out, {}
+    for left, top, right, word in words:gmatch 'xMin="(%S+)" yMin="(%S+)" xMax="(%S+)" yMax="%S+">([^<]*)' do
+      lu.assertNil(word:find "%.%d*%.", word) -- two labels that touch read as one word
+      for _, box in ipairs(boxes) do
+        lu.assertFalse(box.top == top and box.left < tonumber(right) and tonumber(left) < box.right, word)
+      end
+      boxes[#boxes + 1] = { left = tonumber(left), top = top, right = tonumber(right) }
+    end
+    lu.assertTrue(#boxes >= 24) -- three titles of three words, five names, and two numbers on each of five axes
+  end
+end
+
+function tests.a_corner_plots_axis_has_two_labels_at_least()
+  for _, high in ipairs { 0.051, 0.06, 0.07, 0.09, 0.12 } do
+    local a = {}
+    for i = 0, 1000 do a[i + 1] = -0.051 + (high + 0.051) * i / 1000 end
+    ql.plot.corner(folder .. "/sparse.pdf", ql.samples { a = a })
+    local text = support.shell("pdftotext -layout sparse.pdf -", folder).out
+    lu.assertTrue(select(2, text:match "%]\n(.*)":gsub("%d%.%d+", "")) >= 2, text)
+  end
+end
+
+function tests.a_number_that_rounds_to_zero_has_no_sign()
+  local summary = ql.samples { x = { -1, -0.5, -1e-6, 0.5, 1 - 1e-6 } }:summary "x"
+  lu.assertStrMatches(tostring(summary), "x = 0%.00 %[%-%d.*mean 0%.00, .*")
+  lu.assertStrMatches(ql.latex_row { summary }, "%$0%.00%^.*")
+end
+
 -- The numbers behind a figure, as a record keeps them.
 local function blocks_of(code)
   local here, blocks = support.folder(), {}

@@ -16,6 +16,13 @@ function format.decimals(spread, value)
   return math.max(0, math.min(12, 1 - math.floor(math.log(scale, 10))))
 end
 
+---Drops the minus sign from each number in the text that has rounded to zero.
+---@param text string
+---@return string
+function format.unsigned_zeros(text)
+  return (text:gsub("%-(%d[%d.]*)", function(digits) return tonumber(digits) == 0 and digits end))
+end
+
 ---"median [low, high]".
 ---@param summary { median: number, low: number, high: number }
 ---@return string
@@ -23,7 +30,8 @@ function format.interval(summary)
   if summary.low == summary.high then return ("%.6g"):format(summary.median) end
   local number = "%." .. format.decimals((summary.high - summary.low) / 2, summary.median) .. "f"
   if math.abs(summary.median) > 1e9 then number = "%.4g" end
-  return (number .. " [" .. number .. ", " .. number .. "]"):format(summary.median, summary.low, summary.high)
+  local template = number .. " [" .. number .. ", " .. number .. "]"
+  return format.unsigned_zeros(template:format(summary.median, summary.low, summary.high))
 end
 
 ---Aligns rows of cells in columns.

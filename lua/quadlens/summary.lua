@@ -18,8 +18,9 @@ local summary = {}
 
 local make = class.record("summary", function(s)
   local number = "%." .. format.decimals(s.std, s.mean) .. "f"
-  return ("%s%s = %s (median and %g%% interval; mean " .. number .. ", std " .. number .. ")%s"):format(
-    s.column, s.blinded and " (blinded)" or "", format.interval(s), 100 * s.level, s.mean, s.std,
+  return ("%s%s = %s (median and %g%% interval; mean %s, std " .. number .. ")%s"):format(
+    s.column, s.blinded and " (blinded)" or "", format.interval(s), 100 * s.level,
+    format.unsigned_zeros(number:format(s.mean)), s.std,
     (s.outside or 0) >= 0.0005 and ("; leaves out %.1f%% beyond the edges"):format(100 * s.outside) or "")
 end)
 
@@ -67,7 +68,7 @@ local function latex_cell(cell, where)
   local up, down = check.number(cell.high, where .. ".high") - median, median - check.number(cell.low, where .. ".low")
   local number = "%." .. format.decimals(math.min(up, down), median) .. "f"
   local text = up == 0 and down == 0 and ("$%.6g$"):format(median)
-    or ("$" .. number .. "^{+" .. number .. "}_{-" .. number .. "}$"):format(median, up, down)
+    or ("$%s^{+" .. number .. "}_{-" .. number .. "}$"):format(format.unsigned_zeros(number:format(median)), up, down)
   return text .. (cell.blinded and " (blinded)" or "")
 end
 

@@ -69,7 +69,6 @@ local function draw_contours(fig, s, across, up)
       fig:layer(loop, "with lines lw 0.8 lc rgb ?", figure.COLOURS[1])
     end
   end
-  fig:range("y", up.low, up.high, 3.5)
 end
 
 ---Draws a corner plot: contours that hold 68% and 95% of the weight, and histograms with their 68% intervals.
@@ -88,8 +87,13 @@ local function plot_corner(path, result, options)
     for column = 1, row do
       local across = axes[column]
       fig:panel(0.75 + (column - 1) * (side + gap), 0.52 + (#axes - row) * (side + gap), side, side)
-      fig:range("x", across.low, across.high, 3.2)
-      if column == row then draw_histogram(fig, s, across) else draw_contours(fig, s, across, up) end
+      fig:tight_range("x", across.low, across.high, 3.2, side)
+      if column == row then
+        draw_histogram(fig, s, across)
+      else
+        fig:tight_range("y", up.low, up.high, 3.5, side)
+        draw_contours(fig, s, across, up)
+      end
       fig:command("unset xlabel; unset ylabel" .. (row < #axes and "; set format x ''" or "")
         .. (column > 1 and "; set format y ''" or ""))
       if row == #axes then fig:axis("x", across.name, columns.blinding(s, across.name)) end

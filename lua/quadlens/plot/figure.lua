@@ -10,6 +10,7 @@ local figure = {}
 figure.COLOURS = { "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9" }
 
 local FONT, POINTS, PNG_DPI = "Helvetica", 10, 250
+local DIGIT_WIDTH, DIGIT_HEIGHT = 0.075, 0.1 -- inches, in the widest font that stands in for Helvetica
 
 local AXIS_LABELS = {
   H0 = "{/:Italic H}_0 (km s^{−1} Mpc^{−1})", h = "{/:Italic h}", D_dt = "{/:Italic D}_{Δt} (Mpc)", alpha = "α",
@@ -84,19 +85,51 @@ function Figure:axis(axis, column, blinded, words)
     (usual or words or column) .. (blinded and " (blinded)" or ""))
 end
 
+---@param rough number
+---@return number step 1, 2 or 5 times a power of ten
+---@return string number the format of its multiples
+local function round_step(rough)
+  local decade = 10 ^ math.floor(math.log(rough, 10))
+  local step = decade * (rough / decade <= 1.2 and 1 or rough / decade <= 2.4 and 2 or rough / decade <= 6 and 5 or 10)
+  local decimals = math.max(0, -math.floor(math.log(step, 10) + 1e-9))
+  return step, (decimals > 6 or step > 1e6) and "%g" or ("%%.%df"):format(decimals)
+end
+
 ---Sets an axis's range with about `count` round tics.
 ---@param axis "x"|"y"
 ---@param low number
 ---@param high number
 ---@param count number
 function Figure:range(axis, low, high, count)
-  local rough = math.abs(high - low) / count
-  local decade = 10 ^ math.floor(math.log(rough, 10))
-  local step = decade * (rough / decade <= 1.2 and 1 or rough / decade <= 2.4 and 2 or rough / decade <= 6 and 5 or 10)
-  local decimals = math.max(0, -math.floor(math.log(step, 10) + 1e-9))
-  self:command(axis == "x" and "set xrange [?:?]; set xtics ? format ?" or "set yrange [?:?]; set ytics ? format ?",
-    low, high, step,
-    (decimals > 6 or step > 1e6) and "%g" or ("%%.%df"):format(decimals))
+  self:command(("set %srange [?:?]; set %stics ? format ?"):format(axis, axis), low, high,
+    round_step(math.abs(high - low) / count))
+end
+
+---As `range`, for a rising axis with a panel beside it: labels that would overhang or touch are left out.
+---@param axis "x"|"y"
+---@param low number
+---@param high number
+---@param count number
+---@param inches number the axis's length
+function Figure:tight_range(axis, low, high, count, inches)
+  -- A scale needs two labels, so finer steps are tried until two fit.
+  for finer = 0, 2 do
+    local step, number = round_step((high - low) / count / 2 ^ finer)
+    local tics, labels, free, first = {}, 0, 0, math.ceil(low / step)
+    for k = 0, math.floor(high / step) - first do
+      local value = (first + k) * step
+      local at = inches * (value - low) / (high - low)
+      local half = (axis == "x" and DIGIT_WIDTH * #number:format(value) or DIGIT_HEIGHT) / 2
+      local fits = at - half >= free and at + half <= inches
+      tics[k + 1] = ("%s%.17g"):format(fits and "" or '"" ', value)
+      if fits then labels, free = labels + 1, at + half + DIGIT_WIDTH end
+    end
+    if labels >= 2 then
+      return self:command(("set %srange [?:?]; set %stics (%s) format ?"):format(axis, axis, table.concat(tics, ", ")),
+        low, high, number)
+    end
+  end
+  self:range(axis, low, high, count)
 end
 
 ---Places the next plot, in inches from the lower left corner.
