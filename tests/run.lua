@@ -3,7 +3,11 @@ local lu = require "luaunit"
 
 local tests, instances = require("test_" .. arg[1]), {}
 for name, test in pairs(tests) do
-  if name:find(arg[2] or "") then instances[#instances + 1] = { "test_" .. name, test } end
+  local function seeded() -- LuaUnit seeds from the clock when it loads
+    math.randomseed(2002)
+    test()
+  end
+  if name:find(arg[2] or "") then instances[#instances + 1] = { "test_" .. name, seeded } end
 end
 local runner = lu.LuaUnit.new()
 runner:runSuiteByInstances(instances)
