@@ -88,6 +88,20 @@ function tests.the_light_pins_the_ellipse()
   near(infer(mock, { position_angle = 30, ess = 1000 }):median "axis_ratio", 0.7, 0.05)
 end
 
+-- Flat galaxies with shallow slopes, many of whose images no galaxy with the prior's mean slope could make.
+function tests.positions_that_exclude_the_mean_slope_give_one_answer_for_every_seed()
+  for _, lens in ipairs(ql.survey { n = 40, seed = 8, axis_ratio = ql.uniform(0.45, 0.5), slope = 1.65 }) do
+    local H0 = {}
+    for seed = 1, 2 do
+      local post = ql.infer(lens, { ess = 1000, third_order = 0, seed = seed, quiet = true })
+      lu.assertNotStrContains(table.concat(post:diagnostics().warnings), "cannot be a quad")
+      lu.assertTrue(post:ess() >= 1000, lens.name)
+      H0[seed] = post:summary "H0"
+    end
+    lu.assertAlmostEquals(H0[1].mean, H0[2].mean, 0.3 * H0[1].std, lens.name)
+  end
+end
+
 function tests.positions_leave_the_slope_prior_alone()
   local untimed = pg:with { delay_covariance = false, delays = { { from = "C", to = "B", days = 18, sigma = 1e5 } },
     slope = false }

@@ -6,6 +6,8 @@
 #include "core/proposal.h"
 
 #define LEAST_EVIDENCE 0.01 /* relative to that of the central slope */
+#define RECENTRING_GAIN                                                                                            \
+    4 /* in chi-squared, by which another slope must beat the prior's mean to be the central one */
 enum { EVIDENCE_STREAM = 1, PILOT_STREAM = 2 };
 
 /* Guesses the ring that joins the images, with ln r linear in the angle between neighbouring ones. */
@@ -52,18 +54,19 @@ static double follow_fits(ql_sampler *sampler, double slope, mode_fits *fits) {
 static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_sampler *walker, double ess) {
     const ql_prior *slope = &sampler->problem.prior[QL_Q_SLOPE];
     double first = ql_log(ql_clamp(ql_prior_at_score(slope, -4.5) - 1, 0.05, 1.95));
+    double central_slope = centre->problem.prior[QL_Q_SLOPE].mean;
     double span = ql_log(ql_clamp(ql_prior_at_score(slope, 4.5) - 1, 0.05, 1.95)) - first;
     if (span < 1e-6)
         return QL_OK;
     int nodes = (int)ql_clamp(ceil(span / 0.16) + 1, 4, QL_MAX_EVIDENCE_NODES);
     double step = span / (nodes - 1);
-    int middle = (int)ql_clamp(round((ql_log(fmax(slope->mean - 1, 0.05)) - first) / step), 0, nodes - 1);
+    int middle = (int)ql_clamp(round((ql_log(fmax(central_slope - 1, 0.05)) - first) / step), 0, nodes - 1);
     ql_pilot pilot;
     ql_status status = ql_proposal_adapt(centre, 512, &pilot);
     mode_fits central;
     for (int m = 0; m < centre->proposal.count; m++)
         memcpy(central.scores[m], centre->proposal.mode[m].mean, sizeof central.scores[m]);
-    follow_fits(centre, slope->mean, &central);
+    follow_fits(centre, central_slope, &central);
     /* The error of a ratio of evidences grows with the distance between the slopes. */
     size_t count = (size_t)ql_clamp(ess * fmin(span, 1) / 16 / fmax(pilot.efficiency, 0.05), 256, 4e6);
     double correction[2] = {0, 0};
@@ -99,15 +102,40 @@ static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_s
     return status;
 }
 
-/* `work` holds two spare samplers. */
-static ql_status fit_positions(ql_sampler *sampler, ql_sampler *work, double ess, ql_fit_report *report) {
+/* Makes `work` a sampler of the positions alone, with the given prior on the slope. Returns its best chi-squared.
+ */
+static double search_positions(const ql_sampler *sampler, ql_prior slope, ql_sampler *work) {
     ql_misfit misfit;
     *work = *sampler;
     work->problem.delay_count = 0;
     work->problem.stream.purpose += EVIDENCE_STREAM;
     work->problem.prior[QL_Q_KAPPA_EXT] = ql_prior_fixed(0);
-    work->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(sampler->problem.prior[QL_Q_SLOPE].mean);
-    report->position_chi2 = ql_proposal_search(work, &misfit);
+    work->problem.prior[QL_Q_SLOPE] = slope;
+    return ql_proposal_search(work, &misfit);
+}
+
+/* Leaves in work[0] the fit at the central slope: the prior's mean, unless the positions clearly prefer another, as
+ * those of a flat galaxy with a shallow slope can. Returns the best chi-squared at any slope. */
+static double search_central_slope(const ql_sampler *sampler, ql_sampler work[2]) {
+    const ql_prior *slope = &sampler->problem.prior[QL_Q_SLOPE];
+    double at_mean = search_positions(sampler, ql_prior_fixed(slope->mean), work);
+    if (slope->kind == QL_FIXED || !(at_mean > RECENTRING_GAIN))
+        return at_mean;
+    double best = search_positions(sampler, *slope, work + 1), score = 0;
+    if (!(best < at_mean - RECENTRING_GAIN))
+        return fmin(at_mean, best);
+    for (int k = 0; k < work[1].outer_count; k++)
+        score = work[1].outer[k] == QL_Q_SLOPE ? work[1].proposal.mode[0].mean[k] : score;
+    double preferred = ql_clamp(ql_prior_at_score(slope, ql_clamp(score, -4.5, 4.5)), 1.05, 2.95);
+    if (isfinite(search_positions(sampler, ql_prior_fixed(preferred), work + 1)))
+        work[0] = work[1];
+    return best;
+}
+
+/* `work` holds two spare samplers. */
+static ql_status fit_positions(ql_sampler *sampler, ql_sampler *work, double ess, ql_fit_report *report) {
+    ql_misfit misfit;
+    report->position_chi2 = search_central_slope(sampler, work);
     if (!isfinite(report->position_chi2))
         return QL_TOO_RIGID;
     work->problem.delay_count = sampler->problem.delay_count;
