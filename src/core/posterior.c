@@ -6,8 +6,8 @@
 #include "core/proposal.h"
 
 #define LEAST_EVIDENCE 0.01 /* relative to that of the central slope */
-#define RECENTRING_GAIN                                                                                            \
-    4 /* in chi-squared, by which another slope must beat the prior's mean to be the central one */
+#define RECENTRING_GAIN 4   /* in chi-squared, over the prior's mean slope */
+#define FARTHEST_SCORE 4.5  /* of the slopes whose evidence is tabulated */
 enum { EVIDENCE_STREAM = 1, PILOT_STREAM = 2 };
 
 /* Guesses the ring that joins the images, with ln r linear in the angle between neighbouring ones. */
@@ -50,12 +50,17 @@ static double follow_fits(ql_sampler *sampler, double slope, mode_fits *fits) {
     return -lowest / 2;
 }
 
+/* Slope - 1 at a score of its prior, kept within the range of the table of evidence. */
+static double tabulated_excess(const ql_prior *slope, double score) {
+    return ql_clamp(ql_prior_at_score(slope, ql_clamp(score, -FARTHEST_SCORE, FARTHEST_SCORE)) - 1, 0.05, 1.95);
+}
+
 /* Tabulates p(positions | slope), so that the slope's prior can mean "among lenses that look like this one". */
 static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_sampler *walker, double ess) {
     const ql_prior *slope = &sampler->problem.prior[QL_Q_SLOPE];
-    double first = ql_log(ql_clamp(ql_prior_at_score(slope, -4.5) - 1, 0.05, 1.95));
     double central_slope = centre->problem.prior[QL_Q_SLOPE].mean;
-    double span = ql_log(ql_clamp(ql_prior_at_score(slope, 4.5) - 1, 0.05, 1.95)) - first;
+    double first = ql_log(tabulated_excess(slope, -FARTHEST_SCORE));
+    double span = ql_log(tabulated_excess(slope, FARTHEST_SCORE)) - first;
     if (span < 1e-6)
         return QL_OK;
     int nodes = (int)ql_clamp(ceil(span / 0.16) + 1, 4, QL_MAX_EVIDENCE_NODES);
@@ -102,8 +107,7 @@ static ql_status tabulate_evidence(ql_sampler *sampler, ql_sampler *centre, ql_s
     return status;
 }
 
-/* Makes `work` a sampler of the positions alone, with the given prior on the slope. Returns its best chi-squared.
- */
+/* Makes `work` a sampler of the positions alone, with this prior on the slope. Returns its best chi-squared. */
 static double search_positions(const ql_sampler *sampler, ql_prior slope, ql_sampler *work) {
     ql_misfit misfit;
     *work = *sampler;
@@ -126,7 +130,7 @@ static double search_central_slope(const ql_sampler *sampler, ql_sampler work[2]
         return fmin(at_mean, best);
     for (int k = 0; k < work[1].outer_count; k++)
         score = work[1].outer[k] == QL_Q_SLOPE ? work[1].proposal.mode[0].mean[k] : score;
-    double preferred = ql_clamp(ql_prior_at_score(slope, ql_clamp(score, -4.5, 4.5)), 1.05, 2.95);
+    double preferred = 1 + tabulated_excess(slope, score);
     if (isfinite(search_positions(sampler, ql_prior_fixed(preferred), work + 1)))
         work[0] = work[1];
     return best;
