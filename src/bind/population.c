@@ -49,6 +49,8 @@ static ql_member read_member(lua_State *L, int index) {
                         .takes_sheet = ql_boolean_field(L, index, "takes_sheet"),
                         .takes_shift = ql_boolean_field(L, index, "takes_shift"),
                         .takes_anisotropy = ql_boolean_field(L, index, "takes_anisotropy"),
+                        .takes_alignment = ql_boolean_field(L, index, "takes_alignment"),
+                        .slope_pull = ql_number_field(L, index, "slope_pull"),
                         .is_double = ql_boolean_field(L, index, "is_double")};
     ql_numbers_field(L, index, "widths", member.width, QL_WIDTHS);
     return member;

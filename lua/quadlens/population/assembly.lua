@@ -2,6 +2,7 @@
 local blinding = require "quadlens.base.blinding"
 local check = require "quadlens.support.check"
 local core = require "quadlens.core"
+local doubles = require "quadlens.population.doubles"
 local layout = require "quadlens.population.layout"
 local likelihood = require "quadlens.population.likelihood"
 local members = require "quadlens.population.members"
@@ -26,6 +27,7 @@ local function switches(plan, meta)
     has_cosmology = (chosen.Om or chosen.w0 or chosen.wa or chosen.Ok) ~= nil,
     has_slopes = chosen.slope_mean ~= nil, has_anisotropy = chosen.anisotropy_mean ~= nil,
     has_sheet_scatter = chosen.mass_sheet_scatter ~= nil, has_trend = chosen.mass_sheet_trend ~= nil,
+    has_widths = chosen.shear_alignment ~= nil,
   }
   for _, name in ipairs(parameters.WIDTHS) do
     settings.has_widths = settings.has_widths or (chosen[name] or chosen[name .. "_doubles"]) ~= nil
@@ -73,7 +75,8 @@ local function roles(member, plan)
     slope_follows = role == "assumed" and not member.kinematic,
     takes_sheet = not member.has_profile and chosen.mass_sheet ~= nil, takes_shift = member.has_profile,
     takes_anisotropy = chosen.anisotropy_mean ~= nil and parameters.has_anisotropy(member),
-    is_double = member.is_double, widths = member.widths,
+    takes_alignment = parameters.TABLE.shear_alignment.acts_on(member),
+    is_double = member.is_double, slope_pull = 0, widths = member.widths,
     v_low = range.low > 0 and math.log(range.low) or -math.huge, v_high = math.log(range.high),
   }
 end
@@ -201,6 +204,7 @@ function assembly.build(list, plan, meta)
   parameters.add_residual(plan, list)
 
   settings.reference_slope = reference_slope(list, plan.chosen)
+  doubles.pull_slopes(list, settings.reference_slope)
   weigh(list, settings)
   add_priors(plan, settings)
   return settings

@@ -34,6 +34,8 @@ local WHERE, BYTES_PER_SAMPLE = "ql.joint", 1000
 ---@field ellipticity_width_doubles? number|ql.Prior doubles have their own widths; default: the same prior as quads
 ---@field shear_width_doubles? number|ql.Prior likewise
 ---@field multipole_scale_doubles? number|ql.Prior likewise
+---@field shear_alignment? number|ql.Prior of quads: the correlation of the shear with m = 2, positive if they tend to
+---add; default 0
 ---@field mass_sheet? number|ql.Prior the mean internal mass-sheet factor of power laws (hierArc's lambda_mst), which
 ---multiplies H0; default 1
 ---@field mass_sheet_scatter? number|ql.Prior its standard deviation from lens to lens; default 0

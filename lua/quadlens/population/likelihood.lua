@@ -10,7 +10,7 @@ local priors = require "quadlens.base.priors"
 local samples = require "quadlens.samples.samples"
 
 -- VERSION numbers the layout of the core's numbers, which reduced posteriors store.
-local likelihood = { BATCH = 16, VERSION = 1, FEWEST_SAMPLES = 10 }
+local likelihood = { BATCH = 16, VERSION = 2, FEWEST_SAMPLES = 10 }
 
 local TESTED_ROWS = 64
 

@@ -6,6 +6,7 @@ local layout = require "quadlens.population.layout"
 local lens = require "quadlens.lens.lens"
 local members = require "quadlens.population.members"
 local priors = require "quadlens.base.priors"
+local reduced = require "quadlens.population.reduced"
 
 local parameters = {}
 
@@ -86,6 +87,14 @@ for k, wide in ipairs { log_uniform(0.02, 0.5), log_uniform(0.005, 0.3), log_uni
       acts_on = function(member) return member.is_double == doubles and member.widths[k] > 0 end }
   end
 end
+
+-- Doubles could not tell it from their widths.
+TABLE.shear_alignment = { limits = { min = -1, max = 1 }, wide = uniform(-0.8, 0.8),
+  needs = "four images and priors of m = 2 and the shear that are normal about zero, not reduced by quadlens 2.0",
+  acts_on = function(member)
+    return not member.is_double and member.widths[1] > 0 and member.widths[2] > 0
+      and reduced.knows_alignment(member.state.meta)
+  end }
 
 ---@class Plan what is shared in one call of ql.joint
 ---@field chosen table<string, table> the priors of the parameters in play, by the core's names

@@ -8,6 +8,9 @@ local reduced = {}
 
 local WHERE, QUANTILES = "samples:reduce", 100
 
+-- How many numbers each layout has. The second adds those of shear_alignment at the end, which may all be zero.
+local SIZES = { 412, [likelihood.VERSION] = core.likelihood_size() }
+
 ---@param numbers userdata
 ---@return number[] without the zeros at the end, which are most of a marginal likelihood
 local function pack(numbers)
@@ -48,6 +51,12 @@ function Samples:reduce()
   return samples.type:wrap(samples.state({ "H0", "h", "D_dt", "weight" }, { H0 = H0 }, meta))
 end
 
+---@param meta table of a posterior, whole or reduced
+---@return boolean
+function reduced.knows_alignment(meta)
+  return not (type(meta.reduced) == "table" and meta.reduced.version == 1)
+end
+
 ---@param s table of a reduced posterior, which may come from a file
 ---@param detail "marginal"|"conditional"|"full"
 ---@param where string
@@ -57,12 +66,14 @@ function reduced.unpack(s, detail, where)
     check.fail("%s was cut or reweighted after it was reduced, which has no effect; do that before :reduce()", where)
   end
   local stored = s.meta.reduced or likelihood.rows(s, where)
-  if type(stored) ~= "table" or stored.version ~= likelihood.VERSION or stored.size ~= core.likelihood_size() then
-    check.fail("%s was not reduced by this release of quadlens; reduce its posterior again", where)
+  if type(stored) ~= "table" or not stored.size or stored.size ~= SIZES[stored.version] then
+    check.fail("%s was reduced by a later release of quadlens, or is damaged; reduce its posterior again",
+      where)
   end
 
   local list, size = detail == "marginal" and stored.marginal or stored.full, core.likelihood_size()
-  if type(list) ~= "table" or #list > size or detail ~= "marginal" and #list < size or type(stored.H0) ~= "table" then
+  local least = detail == "marginal" and 0 or SIZES[1]
+  if type(list) ~= "table" or #list > stored.size or #list < least or type(stored.H0) ~= "table" then
     check.fail("%s: its likelihood is damaged; reduce its posterior again", where)
   end
   return core.concatenate { core.vector(check.numbers(list, where)), core.vector(size - #list, 0) }, stored

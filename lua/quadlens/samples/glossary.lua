@@ -163,6 +163,8 @@ glossary.SECTIONS = {
     sampled("ellipticity_width_doubles", [[\sigma_{m=2,{\rm dbl}}]], "ellipticity_width for doubles", { low = 0 }),
     sampled("shear_width_doubles", [[\sigma_{\rm shear,dbl}]], "shear_width for doubles", { low = 0 }),
     sampled("multipole_scale_doubles", [[A_{m>2,{\rm dbl}}]], "multipole_scale for doubles", { low = 0 }),
+    sampled("shear_alignment", [[\rho_{\rm shear}]], "the correlation of quads' shears with their quadrupoles",
+      { low = -1, high = 1 }),
   },
 }
 

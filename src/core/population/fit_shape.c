@@ -219,8 +219,10 @@ static ql_status measure_shape(const ql_fit *fit, const double *mean, double *sw
 
     for (int d = 0; d < count; d++)
         for (int e = 0; e <= d; e++)
-            for (int k = 0; k < SMALL; k++)
+            for (int k = 0; k < SMALL; k++) {
                 out->overlap[k / 2][QL_PACKED(d, e)] += found[d].along[k] * found[e].along[k];
+                out->crossed[QL_PACKED(d, e)] += found[d].along[k] * found[e].along[(k + SHEAR) % SMALL];
+            }
 
     measure_growth(fit, found, count, growth);
     bool regular = to_measurements(found, growth, 0, &out->central) &&

@@ -50,6 +50,7 @@ typedef struct {
     /* The directions' products within the quadrupole, and within the shear. The small multipoles hold the rest. */
     double overlap[QL_MULTIPOLES][QL_PACKED(QL_DIRECTIONS, 0)];
     ql_shape_measurements central, stepped;
+    double crossed[QL_PACKED(QL_DIRECTIONS, 0)]; /* the products of one's quadrupole with the other's shear */
 } ql_shape_factor;
 
 /* ln lambda, ln(1 - kappa_ext), ql_anisotropy_variable, and the score of the profile's inner part; then the rest of

@@ -23,7 +23,8 @@ enum {
     QL_P_SYSTEMATIC,
     QL_P_QUAD_WIDTHS, /* a width of 0 leaves each lens its own */
     QL_P_DOUBLE_WIDTHS = QL_P_QUAD_WIDTHS + QL_WIDTHS,
-    QL_PARAMETERS = QL_P_DOUBLE_WIDTHS + QL_WIDTHS,
+    QL_P_ALIGNMENT = QL_P_DOUBLE_WIDTHS + QL_WIDTHS,
+    QL_PARAMETERS,
 };
 
 /* Their names in Lua, in this order. */

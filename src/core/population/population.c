@@ -25,6 +25,7 @@ const char *const ql_parameter_names[QL_PARAMETERS] = {
     [QL_P_DOUBLE_WIDTHS + QL_ELLIPTICITY] = "ellipticity_width_doubles",
     [QL_P_DOUBLE_WIDTHS + QL_SHEAR] = "shear_width_doubles",
     [QL_P_DOUBLE_WIDTHS + QL_MULTIPOLES] = "multipole_scale_doubles",
+    [QL_P_ALIGNMENT] = "shear_alignment",
 };
 
 static size_t member_numbers(size_t member_count) {
@@ -59,20 +60,10 @@ void ql_population_set_member(ql_population *population, size_t index, const ql_
         population->has_kinematics |= member->likelihood.radial.row[k][k] != 0;
 }
 
-/* Equation 6. Under a width that is only assumed, this would drag all slopes one way, so there it is left out. */
-static void set_leaning(ql_population *population) {
-    static const double power[QL_WIDTHS] = {[QL_ELLIPTICITY] = 1.8, [QL_SHEAR] = 1, [QL_MULTIPOLES] = 1.25};
-    for (int k = 0; k < 2 * QL_WIDTHS; k++) {
-        bool fitted = population->prior[QL_P_QUAD_WIDTHS + k].kind != QL_FIXED;
-        double factor = fitted ? ql_exp(2 * power[k % QL_WIDTHS] * QL_LEANING_STEP) : 1;
-        population->leaning[k / QL_WIDTHS][0][k % QL_WIDTHS] = factor;
-        population->leaning[k / QL_WIDTHS][1][k % QL_WIDTHS] = 1 / factor;
-        population->has_slope_leaning |= fitted && population->has_own_slopes;
-    }
-}
-
 ql_status ql_population_prepare(ql_population *population) {
-    set_leaning(population);
+    for (int k = QL_P_QUAD_WIDTHS; k < QL_P_DOUBLE_WIDTHS + QL_WIDTHS; k++)
+        population->has_slope_leaning |= population->prior[k].kind != QL_FIXED && population->has_own_slopes;
+
     ql_redshifts_prepare(&population->redshifts);
     return QL_DISPATCH(ql_redshifts_distances, &population->redshifts, &population->cosmology,
                        population->log_distance, population->log_ratio)
@@ -106,9 +97,9 @@ static bool is_physical(const double *p) {
     bool valid = p[QL_P_SHEET] > 0 && p[QL_P_SHEET_SCATTER] >= 0 && p[QL_P_SLOPE_SCATTER] >= 0 &&
                  p[QL_P_SLOPE_MEAN] > 1.05 && p[QL_P_SLOPE_MEAN] < 2.95 && p[QL_P_OM] >= 0 &&
                  p[QL_P_SYSTEMATIC] >= 0;
-    for (int k = QL_P_QUAD_WIDTHS; k < QL_PARAMETERS; k++)
+    for (int k = QL_P_QUAD_WIDTHS; k < QL_P_DOUBLE_WIDTHS + QL_WIDTHS; k++)
         valid &= p[k] >= 0;
-    return valid;
+    return valid && fabs(p[QL_P_ALIGNMENT]) <= 1;
 }
 
 static bool set_distances(const ql_population *population, ql_setting *setting) {

@@ -15,7 +15,8 @@ typedef struct {
     double slope_follows;  /* assumed, and with no dispersions: see ql_slope_move */
     double takes_sheet;    /* the population's mass sheet replaces its own prior of lambda */
     double takes_shift;    /* its own prior of lambda is shifted */
-    double takes_anisotropy, is_double;
+    double takes_anisotropy, takes_alignment, is_double;
+    double slope_pull;       /* d ln Z / d tau from the places of a double's images (equation 7) */
     double width[QL_WIDTHS]; /* of its own priors, or 0 where they are to be kept */
 } ql_member;
 
@@ -41,7 +42,6 @@ typedef struct {
     /* Which parts of the likelihood are in play. */
     bool has_cosmology, has_slopes, has_widths, has_sheet_scatter, has_trend, has_anisotropy;
     bool has_slope_leaning;
-    double leaning[2][2][QL_WIDTHS]; /* quads and doubles; below and above the lens's slope: see QL_LEANING_STEP */
     bool has_own_slopes, has_own_sheets, has_kinematics;
 
     double reference_slope, common_gain;   /* see ql_slope_move */
@@ -53,10 +53,6 @@ typedef struct {
     ql_redshifts redshifts;
     double *log_distance, *log_ratio; /* in the cosmology of the samples */
 } ql_population;
-
-/* Images show a galaxy's shape only in units of slope - 1, so a steeper galaxy looks rounder. Where a width is
- * being fitted, the chance of the images at tau = -+ this step is that under the width times a `leaning` factor. */
-#define QL_LEANING_STEP 0.15
 
 /* Bytes for the arrays of a population, which ql_population_place then points into. */
 size_t ql_population_bytes(size_t count, size_t member_count);

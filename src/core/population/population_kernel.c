@@ -1,31 +1,8 @@
 /* The likelihood of the lenses that have posteriors, one to a lane. Equations are those of docs/population.md.
  * Constant factors are dropped throughout. */
-#include "core/population/population.h"
-
-/* `lens` points at the first field of the first lane's member. */
-#define AT(field, k) v_load(lens + (offsetof(ql_member, field) / sizeof(double) + (size_t)(k)) * QL_BLOCK, QL_LANES)
-#define OF(field) AT(field, 0)
-#define DELAYS(field) OF(likelihood.delays.field)
-#define FLAG(field) (OF(field) > 0.0)
+#include "core/population/member_shape.h"
 
 #define LEAST_EXCESS 0.05 /* of slope - 1 */
-#define FLATTEST 0.8      /* the share of f's curvature that wider priors may take away */
-#define SKEWEST 0.15      /* the cubic term in u over the curvature; with the next, it keeps the tails falling */
-#define SKEW_REACH 2.5
-#define STEEPEST_LEAN 25.0 /* d ln Z / d tau */
-#define LARGE_MISFIT 20.0  /* a rise in chi-squared */
-
-/* What is left to integrate over two standard normal numbers: xi for the slope, and eta for the sheets. */
-typedef struct {
-    vreal excess, excess_width;       /* slope - 1 = excess + excess_width xi */
-    vreal v, v_tau, v_eta;            /* ln H0 of the power law, less its centre: v - v_tau tau - v_eta eta */
-    vreal level, height;              /* factors exp(level) and sqrt(height) */
-    vreal tilt, curvature;            /* a factor exp(tilt tau - curvature tau^2 / 2) */
-    vreal u_tilt, u_curvature, u_tau; /* exp(u (u_tilt - u_tau tau) - u_curvature u^2 / 2), for u = linear H0 */
-    vreal u_cubic;
-    vreal u_tau_tilt, u_tau_curvature;    /* and in tau again, but hardly felt by xi once u is integrated */
-    vreal y_mean, y_mean_tau, y_variance; /* a normal approximation in y, which places the nodes */
-} integrand;
 
 /* The population times a measured slope is again normal, times the chance of that measurement. */
 QL_INLINE void set_slope(const ql_population *population, const double *p, double move, const double *lens,
@@ -46,6 +23,7 @@ QL_INLINE void set_slope(const ql_population *population, const double *p, doubl
         f->v -= OF(slope_follows) * (population->common_gain * move);
     }
     f->excess_width = v_sqrt(variance);
+    f->tilt += OF(slope_pull);
 }
 
 typedef struct {
@@ -115,159 +93,6 @@ QL_INLINE void set_sheets(const ql_population *population, const ql_setting *set
     f->v -= mean - OF(takes_shift) * p[QL_P_RADIAL_RESIDUAL];
     f->v_tau += gain;
     f->v_eta = v_sqrt(variance);
-}
-
-/* The variance of the population's prior over that of the lens's own. */
-QL_INLINE vreal widening(const double *p, const double *lens, int kind) {
-    vreal own = AT(width, kind);
-    vreal shared =
-        v_select(FLAG(is_double), v_all(p[QL_P_DOUBLE_WIDTHS + kind]), v_all(p[QL_P_QUAD_WIDTHS + kind]));
-    return v_select((own > 0.0) & (shared > 0.0), shared * shared / (own * own), v_all(1));
-}
-
-enum { U = QL_SHAPE_H0, TAU = QL_SHAPE_TAU, ONE = QL_SHAPE_ONE, SQUARE = QL_SHAPE_SQUARE };
-enum { PAIRS = QL_PACKED(QL_DIRECTIONS, 0), FORM = QL_PACKED(QL_SHAPE_GIVEN, 0) };
-#define MEASURED(field, k)                                                                                         \
-    v_load(measurements + (offsetof(ql_shape_measurements, field) / sizeof(double) + (size_t)(k)) * QL_BLOCK,      \
-           QL_LANES)
-#define PLACE_OF(field) (lens + offsetof(ql_member, field) / sizeof(double) * QL_BLOCK)
-
-/* The population's covariance of the shape along the measured directions. */
-QL_INLINE void project_widths(const vreal *wider, const double *lens, vreal *spread) {
-    vreal small = wider[QL_MULTIPOLES];
-    const vreal excess[2] = {wider[QL_ELLIPTICITY] - small, wider[QL_SHEAR] - small};
-    for (int k = 0; k < PAIRS; k++)
-        spread[k] = excess[0] * AT(likelihood.shape.overlap[0], k) + excess[1] * AT(likelihood.shape.overlap[1], k);
-    for (int d = 0; d < QL_DIRECTIONS; d++)
-        spread[QL_PACKED(d, d)] += small;
-}
-
-/* Equation 3: the chance of the measurements under the population's widths, over that under the lens's own, is
- * exp(-form / 2) times the square root of what this returns. Their covariance is factored as L D L', row by row. */
-static vreal weigh_shape(const double *measurements, const vreal *spread, vreal *restrict form) {
-    vreal lower[QL_DIRECTIONS][QL_DIRECTIONS], inverse[QL_DIRECTIONS], residual[QL_DIRECTIONS][QL_SHAPE_GIVEN];
-    vreal height = v_all(1);
-    for (int k = 0; k < FORM; k++)
-        form[k] = -MEASURED(own_form, k);
-
-#pragma GCC unroll 16
-    for (int d = 0; d < QL_DIRECTIONS; d++) {
-        vreal row[QL_DIRECTIONS];
-#pragma GCC unroll 16
-        for (int e = 0; e <= d; e++) {
-            row[e] = spread[QL_PACKED(d, e)] + MEASURED(noise, QL_PACKED(d, e));
-            for (int k = 0; k < e; k++)
-                row[e] -= row[k] * lower[e][k];
-            lower[d][e] = e < d ? row[e] * inverse[e] : v_all(1);
-        }
-        inverse[d] = 1.0 / row[d];
-        height *= inverse[d] * MEASURED(own_pivot, d);
-
-#pragma GCC unroll 4
-        for (int a = 0; a < QL_SHAPE_GIVEN; a++) {
-            residual[d][a] = MEASURED(value, d * QL_SHAPE_GIVEN + a);
-            for (int e = 0; e < d; e++)
-                residual[d][a] -= lower[d][e] * residual[e][a];
-            for (int b = 0; b <= a && b < QL_SHAPE_SQUARE; b++)
-                form[QL_PACKED(a, b)] += inverse[d] * residual[d][a] * residual[d][b];
-        }
-    }
-    return height;
-}
-
-/* A peak in u beyond the regression's reach is no real solution, so it counts only for its height at the edge. */
-QL_INLINE vreal beyond_reach(vreal u) {
-    vreal excess = v_max(v_abs(u) - QL_SHAPE_REACH, v_all(0));
-    return excess * excess;
-}
-
-/* Twice the logarithm of that ratio at tau = 0, once u is integrated out under f. */
-QL_INLINE vreal shape_evidence(const double *lens, const vreal *form, vreal height) {
-    vreal own_precision = 1.0 / DELAYS(y_variance);
-    vreal precision = own_precision + v_max(form[QL_PACKED(U, U)], -FLATTEST * own_precision);
-    vreal pull = own_precision * DELAYS(y_mean) - form[QL_PACKED(ONE, U)];
-    return v_log(height / precision) + pull * pull / precision - precision * beyond_reach(pull / precision) -
-           form[QL_PACKED(ONE, ONE)];
-}
-
-/* Equation 6: the images' own preference for a slope, as a parabola in tau. */
-QL_INLINE void lean_slope(const ql_population *population, const double *lens, const vreal *wider, vreal central,
-                          integrand *f) {
-    vreal change[2];
-    for (int side = 0; side < 2; side++) {
-        vreal moved[QL_WIDTHS], spread[PAIRS], form[FORM];
-        for (int k = 0; k < QL_WIDTHS; k++) {
-            vreal factor = v_select(FLAG(is_double), v_all(population->leaning[1][side][k]),
-                                    v_all(population->leaning[0][side][k]));
-            moved[k] = wider[k] * v_select(AT(width, k) > 0.0, factor, v_all(1));
-        }
-        project_widths(moved, lens, spread);
-        vreal height = weigh_shape(PLACE_OF(likelihood.shape.central), spread, form);
-        change[side] = 0.5 * (shape_evidence(lens, form, height) - central);
-    }
-
-    /* A chi-squared that falls as exp(-2 a tau) bends by 2 a times its slope, so no slope can more than undo it. */
-    vreal tilt = (change[1] - change[0]) * (0.5 / QL_LEANING_STEP);
-    vreal curvature = -(change[0] + change[1]) * (1 / (QL_LEANING_STEP * QL_LEANING_STEP));
-    tilt = v_clamp(tilt, v_all(-STEEPEST_LEAN), v_all(STEEPEST_LEAN));
-    f->tilt += tilt;
-    f->curvature += v_max(v_max(curvature, 2.0 * tilt), v_all(0));
-}
-
-/* Leaves a form in u, tau and 1, and a cubic term. The noise's growth with u, and the curvature of the measured
- * values, count to first order. */
-QL_INLINE void expand_shape(const ql_population *population, const double *p, const double *lens, vreal *form,
-                            integrand *f) {
-    vreal wider[QL_WIDTHS], spread[PAIRS], growth[FORM];
-    for (int k = 0; k < QL_WIDTHS; k++)
-        wider[k] = widening(p, lens, k);
-    project_widths(wider, lens, spread);
-    vreal height = weigh_shape(PLACE_OF(likelihood.shape.central), spread, form);
-    f->height *= height;
-    if (population->has_slope_leaning)
-        lean_slope(population, lens, wider, shape_evidence(lens, form, height), f);
-
-    vreal stepped_height = weigh_shape(PLACE_OF(likelihood.shape.stepped), spread, growth);
-    for (int k = 0; k < FORM; k++)
-        growth[k] = (growth[k] - form[k]) * (1 / QL_SHAPE_STEP);
-    growth[QL_PACKED(ONE, ONE)] -= (stepped_height / height - 1.0) * (1 / QL_SHAPE_STEP);
-
-    /* Under widths that the lens all but excludes, first order could turn a large chi-squared negative. */
-    vreal misfit = v_max(form[QL_PACKED(ONE, ONE)], v_all(0)) * (1 / LARGE_MISFIT);
-    vreal kept = 1.0 / (1.0 + (misfit * misfit) * (misfit * misfit));
-    f->u_cubic = kept * (-0.5 * growth[QL_PACKED(U, U)] - form[QL_PACKED(SQUARE, U)]);
-    form[QL_PACKED(U, U)] += kept * 2.0 * (growth[QL_PACKED(ONE, U)] + form[QL_PACKED(SQUARE, ONE)]);
-    form[QL_PACKED(TAU, U)] *= kept;
-    form[QL_PACKED(ONE, U)] += kept * 0.5 * growth[QL_PACKED(ONE, ONE)];
-}
-
-/* The posterior was divided by the images' preference for a slope under the lens's own widths. So the ratio is
- * divided by its own integral over u at each tau, which leaves that preference to lean_slope alone. */
-QL_INLINE void set_widths(const ql_population *population, const double *p, const double *lens, integrand *f) {
-    vreal form[FORM];
-    expand_shape(population, p, lens, form, f);
-    f->level -= 0.5 * form[QL_PACKED(ONE, ONE)];
-
-    /* Widths that the lens excludes at its own H0 stay excluded: the regression is no guide to a rescue far away.
-     */
-    vreal excluded = v_max(form[QL_PACKED(ONE, ONE)] * (1 / (2 * LARGE_MISFIT)), v_all(1));
-    for (int a = U; a <= ONE; a++)
-        form[QL_PACKED(a, U)] /= excluded * excluded;
-
-    /* Wider priors flatten f, and may flatten it nearly away, but only noise could make it rise. */
-    vreal own_precision = 1.0 / f->y_variance, pull = own_precision * f->y_mean, curving = form[QL_PACKED(U, U)];
-    vreal trust = v_select(curving < -FLATTEST * own_precision, -FLATTEST * own_precision / curving, v_all(1));
-    f->u_curvature = trust * curving;
-    f->u_tau = trust * form[QL_PACKED(TAU, U)];
-    f->u_tilt = -trust * form[QL_PACKED(ONE, U)];
-
-    f->y_variance = 1.0 / (own_precision + f->u_curvature);
-    f->y_mean = f->y_variance * (pull + f->u_tilt);
-    f->y_mean_tau = -f->y_variance * f->u_tau;
-    f->level -= 0.5 * beyond_reach(f->y_mean) / f->y_variance;
-    f->u_cubic = v_clamp(trust * f->u_cubic, -SKEWEST / f->y_variance, SKEWEST / f->y_variance);
-    f->u_tau_tilt = f->u_tau * f->y_mean;
-    f->u_tau_curvature = f->y_variance * f->u_tau * f->u_tau;
 }
 
 /* The peak of the integrand, and two axes of its normal approximation. Only the first changes y. */
