@@ -6,43 +6,64 @@
  * sum. */
 enum { BLOCK = 4096 };
 
-static vreal weights_at(const ql_weighted *samples, size_t i) {
-    vreal weight = samples->weight ? v_load(samples->weight + i, samples->count - i) : v_all(1);
-    return i + 1 < samples->count ? weight : (vreal){weight[0], 0};
+typedef struct {
+    vreal total, squares, part, min, max;
+} sums;
+
+QL_INLINE void add_pair(sums *s, vreal x, vreal w) {
+    s->total += w;
+    s->squares += w * w;
+    s->part += w * x; /* NaN if x is not finite, whatever its weight */
+    s->min = v_select((w > 0.0) & (x < s->min), x, s->min);
+    s->max = v_select((w > 0.0) & (x > s->max), x, s->max);
 }
 
-ql_status ql_statistics_moments(const ql_weighted *samples, ql_moments *out) {
-    const size_t count = samples->count;
-    vreal total = {0}, squares = {0}, sum = {0}, spread = {0}, min = v_all(HUGE_VAL), max = -min;
+QL_INLINE vreal pair_at(const double *values, size_t i) { return values ? v_load(values + i, 2) : v_all(1); }
+
+/* The weights are given apart, so that samples without any have loops of their own. */
+QL_INLINE ql_status moments(const ql_weighted *samples, const double *weights, ql_moments *out) {
+    /* An odd sample at the end is paired with a copy that has no weight. */
+    const size_t count = samples->count, paired = count - count % 2;
+    const vreal odd = v_all(paired < count ? samples->value[paired] : 0);
+    const vreal odd_weight = {paired < count ? ql_weight_at(samples, paired) : 0, 0};
+
+    sums s = {.min = v_all(HUGE_VAL), .max = v_all(-HUGE_VAL)};
+    vreal sum = {0}, spread = {0};
     for (size_t block = 0; block < count; block += BLOCK) {
-        vreal part = {0};
-        for (size_t i = block; i < count && i < block + BLOCK; i += 2) {
-            vreal x = v_load(samples->value + i, count - i), w = weights_at(samples, i);
-            total += w;
-            squares += w * w;
-            part += w * x; /* NaN if x is not finite, whatever its weight */
-            min = v_select((w > 0.0) & (x < min), x, min);
-            max = v_select((w > 0.0) & (x > max), x, max);
-        }
-        sum += part;
+        s.part = v_all(0);
+        for (size_t i = block; i < paired && i < block + BLOCK; i += 2)
+            add_pair(&s, v_load(samples->value + i, 2), pair_at(weights, i));
+        if (paired < count && paired < block + BLOCK)
+            add_pair(&s, odd, odd_weight);
+        sum += s.part;
         if (ql_cancelled())
             return QL_CANCELLED;
     }
-    double weight = total[0] + total[1], low = fmin(min[0], min[1]), high = fmax(max[0], max[1]);
+
+    double weight = s.total[0] + s.total[1], squares = s.squares[0] + s.squares[1];
+    double low = fmin(s.min[0], s.min[1]), high = fmax(s.max[0], s.max[1]);
     if (!isfinite(sum[0] + sum[1]))
         return QL_NOT_FINITE;
-    if (!(squares[0] + squares[1] > 0))
+    if (!(squares > 0))
         return QL_NO_WEIGHT;
     double mean = low == high ? low : (sum[0] + sum[1]) / weight;
-    for (size_t i = 0; i < count; i += 2) {
-        vreal offset = v_load(samples->value + i, count - i) - mean;
-        spread += weights_at(samples, i) * offset * offset;
-        if (ql_cancelled_at(i + 1))
+
+    for (size_t block = 0; block < paired; block += BLOCK) {
+        for (size_t i = block; i < paired && i < block + BLOCK; i += 2) {
+            vreal offset = v_load(samples->value + i, 2) - mean;
+            spread += pair_at(weights, i) * offset * offset;
+        }
+        if (ql_cancelled())
             return QL_CANCELLED;
     }
-    *out = (ql_moments){mean,   sqrt((spread[0] + spread[1]) / weight),     low, high,
-                        weight, weight * weight / (squares[0] + squares[1])};
+    if (paired < count)
+        spread += odd_weight * (odd - mean) * (odd - mean);
+    *out = (ql_moments){mean, sqrt((spread[0] + spread[1]) / weight), low, high, weight, weight * weight / squares};
     return QL_OK;
+}
+
+ql_status ql_statistics_moments(const ql_weighted *samples, ql_moments *out) {
+    return samples->weight ? moments(samples, samples->weight, out) : moments(samples, NULL, out);
 }
 
 /* An integer that sorts as the double does. */
