@@ -51,6 +51,34 @@ function tests.cuts_on_the_way_equal_cuts_afterwards()
   lu.assertEquals(after:histogram("h", bins).counts, ql.solve(pg, { n = 300001, cuts = list, histogram = bins }).counts)
 end
 
+-- On the way, cuts are first tried in single precision, which cannot tell a limit from a value that equals it.
+function tests.a_draw_on_a_limit_is_judged_by_its_exact_value()
+  for _, ranges in ipairs { {}, { source_angle = { -720, 720 }, shear_angle = { 700, 720 } }, { shear = { 0, 0 } },
+    { source_r = { 0, 1e9 } } } do
+    local function solve(list)
+      return ql.solve(pg, { n = 200, cuts = list, source_r = ranges.source_r, source_angle = ranges.source_angle,
+        shear = ranges.shear, shear_angle = ranges.shear_angle })
+    end
+    local all = solve()
+    for _, name in ipairs { "source_r", "source_angle", "shear", "shear_angle", "alpha", "h", "smallest_F" } do
+      local values = all:column(name)
+      for k = 1, 10 do
+        local limit = values[k] + (k % 2) * 1e-13 * math.abs(values[k])
+        local list = { ql.cuts.range(name, limit, limit + 20), PAPER[6], PAPER[5] }
+        local during, after = solve(list), all:select(list)
+        lu.assertEquals({ during:column "h", during:cut_report() }, { after:column "h", after:cut_report() }, name)
+      end
+    end
+  end
+end
+
+function tests.survivors_of_several_blocks_keep_their_order()
+  local rare = { h = { 0.7, 0.7001 } }
+  local in_core = ql.solve(pg, { n = 4.3e6, cuts = rare })
+  local in_lua = ql.solve(pg, { n = 4.3e6, cuts = { rare, function() return true end } })
+  lu.assertEquals(in_core:column "shear", in_lua:column "shear")
+end
+
 function tests.each_cut_is_its_predicate()
   local all = ql.solve(pg, { n = 4000, source_r = { 0, 2 }, shear = { 0, 0.5 } })
   for _, case in ipairs {

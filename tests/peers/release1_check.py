@@ -1,4 +1,5 @@
 """The posteriors of the catalogue's and the reference quads against release 1's, and the bytes of the 2002 recipe."""
+import os
 import pathlib
 import statistics
 import sys
@@ -44,4 +45,10 @@ for k, column in enumerate(COLUMNS):
     harness.report(f"{column}: mean, rms and largest departures in sigma", figures, "0, 1", abs(mean) < 0.25 and spread < 1.2)
 same = harness.quadlens(RECIPE)[0] == harness.quadlens(RECIPE, program=old)[0]
 harness.report("every column of the recipe has the same bits", same, "True", same)
+CASES = 'dofile "tests/peers/recipe_cases.lua"'
+theirs = harness.quadlens(CASES, program=old)[0]
+for without in ("", "-AVX512F", "-AVX512F,-AVX2"):
+    os.environ["GLIBC_TUNABLES"] = "glibc.cpu.hwcaps=" + without
+    differing = sum(a != b for a, b in zip(harness.quadlens(CASES)[0], theirs, strict=True))
+    harness.report(f"runs of the recipe that differ, of {len(theirs)} {without}", differing, "0", differing == 0)
 harness.finish()

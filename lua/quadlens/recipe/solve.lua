@@ -121,6 +121,15 @@ local function binning(request, meta, names, token)
   return { add = function(s) filler.add(columns.peek(samples.blind(s, token), column)) end, finish = filler.finish }
 end
 
+---By what factor the survivors may yet grow, with three sigma to spare, so that they seldom have to be moved.
+---@param kept integer of the draws that are done
+---@param done integer
+---@param n integer
+---@return number
+local function growth(kept, done, n)
+  return 1 + (n - done) / done * (1 + 3 / math.sqrt(kept + 1))
+end
+
 ---Runs the 2002 recipe: draws a source and a shear at random, and gets alpha and h from two delays.
 ---It ignores measurement errors and is biased; ql.infer is the method to publish with.
 ---@param quad ql.Lens
@@ -159,30 +168,33 @@ local function solve(quad, options)
     return s
   end
   local progress <close> = notices.progress(WHERE)
-  local block = (bins or #late > 0) and BLOCK // 8 or BLOCK
-  local scratch, survivors, removed, kept = core.vector(math.min(n, block)), {}, {}, 0
+  local by_block = bins or #late > 0
+  local block, survivors, removed, kept = by_block and BLOCK // 8 or BLOCK, {}, {}, 0
   for first = 0, n - 1, block do
-    local count = math.min(block, n - first)
-    local draws, counts = check.ok(WHERE, core.recipe_scan(recipe, early, first, count, scratch))
-    if bins or #late > 0 then
-      local s = solutions(draws)
+    local done = math.min(first + block, n)
+    local scan, passed, counts = check.ok(WHERE, core.recipe_scan(recipe, early, first, done - first))
+    if by_block then
+      local draws = {}
+      core.recipe_append(draws, scan)
+      local s = solutions(draws[1])
       for c, cut in ipairs(late) do
         local before = s.count
         s = samples.apply(s, cut, WHERE .. ": cuts")
         counts[#early + c] = before - s.count
       end
-      draws = s.stored[layout.DRAW]
       if bins then
         s.meta = setmetatable({}, { __index = meta }) -- blinding marks it
         bins.add(s)
+      else
+        survivors[#survivors + 1], passed = s.stored[layout.DRAW], s.count
       end
     end
+
+    kept = kept + passed
     for c, number in ipairs(counts) do removed[c] = (removed[c] or 0) + number end
-    if not bins then
-      survivors[#survivors + 1], kept = draws, kept + #draws
-      reserve(kept / (first + count) * n)
-    end
-    progress:update(first + count, n)
+    if not bins then reserve(kept / done * n) end
+    if not by_block then core.recipe_append(survivors, scan, growth(kept, done, n)) end
+    progress:update(done, n)
   end
   if bins then return bins.finish() end
   local left = n

@@ -24,7 +24,9 @@ typedef enum {
     QL_RECIPE_PSI,
 } ql_recipe_column;
 
-enum { QL_RECIPE_DRAWN = 4, QL_RECIPE_SOLVED = 6, QL_RECIPE_CHUNK = 2048, QL_RECIPE_MAX_CUTS = 32 };
+enum { QL_RECIPE_DRAWN = 4, QL_RECIPE_SOLVED = 6, QL_RECIPE_MAX_CUTS = 32 };
+/* Draws to a word of bits, and to a thread's turn. */
+enum { QL_RECIPE_WORD = 64, QL_RECIPE_CHUNK = 4096 };
 
 typedef struct {
     ql_stream stream;
@@ -45,16 +47,28 @@ typedef struct {
     ql_range range;
 } ql_recipe_cut;
 
-void ql_recipe_prepare(ql_recipe *recipe);
+QL_INLINE vreal ql_recipe_drawn(const ql_recipe *recipe, ql_recipe_column column, vreal uniform) {
+    return recipe->low[column] + (recipe->high[column] - recipe->low[column]) * uniform;
+}
 
-/* Writes the indices in [first, first + count) that pass every cut to `draws`, which has room for `count`,
- * and adds to removed[c] the number that cut c was the first to refuse. */
-ql_status ql_recipe_scan(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first,
-                         size_t count, double *draws, size_t *kept, size_t *removed);
+/* Such a cut needs no power of r. */
+static inline bool ql_recipe_asks_sign_of_F(const ql_recipe_cut *cut) {
+    return cut->column == QL_RECIPE_F_MIN && cut->range.low == 0 && !isfinite(cut->range.high);
+}
+
+static inline size_t ql_recipe_in_chunk(size_t count) { return count < QL_RECIPE_CHUNK ? count : QL_RECIPE_CHUNK; }
+
+/* A word with a bit for each of `count` draws, or for as many as it holds. */
+static inline uint64_t ql_recipe_first_bits(size_t count) {
+    return count < QL_RECIPE_WORD ? (1ULL << count) - 1 : ~0ULL;
+}
+
+void ql_recipe_prepare(ql_recipe *recipe);
 
 ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column,
                              int image, double *out);
 
+/* Leaves the draws that pass every cut, and returns how many. Adds to removed[c] those that cut c refuses first. */
 QL_DECLARE_KERNEL(size_t, ql_recipe_filter, const ql_recipe *, const ql_recipe_cut *, int cut_count, double *draws,
                   size_t count, size_t *removed);
 QL_DECLARE_KERNEL(void, ql_recipe_column_of, const ql_recipe *, const double *draws, size_t count,

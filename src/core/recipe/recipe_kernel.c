@@ -2,7 +2,7 @@
 #include "core/recipe/recipe.h"
 
 /* Vectors at a time. Each stage runs over all of them before the next, since a short loop hides its own latency. */
-enum { BATCH = 64 / QL_LANES };
+enum { BATCH = QL_RECIPE_WORD / QL_LANES };
 
 typedef struct {
     vreal column[QL_RECIPE_SOLVED];
@@ -37,12 +37,12 @@ QL_INLINE void solve_delays(const ql_recipe *recipe, solution *s) {
 
 /* Solves up to BATCH vectors of the `count` draws, and returns how many. */
 static size_t solve(const ql_recipe *restrict recipe, const double *draws, size_t count, solution *restrict batch) {
-    size_t vectors = count < (size_t)BATCH * QL_LANES ? (count + QL_LANES - 1) / QL_LANES : BATCH;
+    size_t vectors = count < QL_RECIPE_WORD ? (count + QL_LANES - 1) / QL_LANES : BATCH;
     for (size_t v = 0; v < vectors; v++) {
         vreal uniform[QL_RECIPE_DRAWN];
         v_four_uniforms(&recipe->stream, v_load(draws + v * QL_LANES, count - v * QL_LANES), uniform);
         for (int k = 0; k < QL_RECIPE_DRAWN; k++)
-            batch[v].column[k] = recipe->low[k] + (recipe->high[k] - recipe->low[k]) * uniform[k];
+            batch[v].column[k] = ql_recipe_drawn(recipe, (ql_recipe_column)k, uniform[k]);
     }
     for (size_t v = 0; v < vectors; v++)
         resolve_components(&batch[v]);
@@ -97,7 +97,6 @@ static vreal over_images(const ql_recipe *recipe, const solution *s, ql_recipe_c
     return v_max(v_max(each[0], each[1]), v_max(each[2], each[3]));
 }
 
-/* The sign of F needs no power of r. */
 QL_INLINE vreal least_sign_of_F(const ql_recipe *recipe, const solution *s) {
     vreal least = radial_need(recipe, s, 0) * s->column[QL_RECIPE_ALPHA];
     for (int i = 1; i < 4; i++)
@@ -105,107 +104,33 @@ QL_INLINE vreal least_sign_of_F(const ql_recipe *recipe, const solution *s) {
     return least;
 }
 
-/* A bit for each draw whose value is in the range. The range's kind is given apart, so that each has its own loop.
- */
-QL_INLINE uint64_t in_range(ql_range range, bool periodic, bool open, const vreal *values, size_t stride,
-                            size_t vectors) {
-    range.period = periodic ? range.period : 0;
-    range.open = open;
-    uint64_t pass = 0;
-#pragma GCC unroll 4
-    for (size_t v = vectors; v-- > 0;)
-        pass = pass << QL_LANES | v_bits(ql_range_holds(&range, values[v * stride]));
-    return pass;
-}
-
-static uint64_t passes(const ql_recipe *restrict recipe, const solution *batch, size_t vectors,
-                       const ql_recipe_cut *cut) {
-    vreal worked_out[BATCH];
-    const vreal *values = worked_out;
-    size_t stride = 1;
-    if ((int)cut->column < QL_RECIPE_SOLVED) {
-        values = (const vreal *)batch + cut->column;
-        stride = sizeof *batch / sizeof *values;
-    } else if (cut->column == QL_RECIPE_F_MIN && cut->range.low == 0 && !isfinite(cut->range.high)) {
-        for (size_t v = 0; v < vectors; v++)
-            worked_out[v] = least_sign_of_F(recipe, &batch[v]);
-    } else {
-        for (size_t v = 0; v < vectors; v++)
-            worked_out[v] = over_images(recipe, &batch[v], cut->column);
-    }
-
-    if (cut->range.period > 0)
-        return in_range(cut->range, true, cut->range.open, values, stride, vectors);
-    return cut->range.open ? in_range(cut->range, false, true, values, stride, vectors)
-                           : in_range(cut->range, false, false, values, stride, vectors);
-}
-
-/* Up to 64 draws with their solutions. */
-typedef struct {
-    size_t count;
-    double draw[BATCH * QL_LANES];
-    solution solved[BATCH];
-} group;
-
-/* Returns a bit for each draw that passes them all. */
-static uint64_t apply_cuts(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, const solution *batch,
-                           size_t count, size_t *removed) {
-    uint64_t alive = count < 64 ? (1ULL << count) - 1 : ~0ULL;
-    for (int c = 0; c < cut_count; c++) {
-        uint64_t pass = passes(recipe, batch, (count + QL_LANES - 1) / QL_LANES, &cuts[c]);
-        removed[c] += (size_t)__builtin_popcountll(alive & ~pass);
-        alive &= pass;
-    }
-    return alive;
-}
-
-QL_INLINE void join_group(group *to, double draw, const solution *batch, size_t place) {
-    enum { FIELDS = sizeof(solution) / sizeof(vreal) };
-    const double *from = (const double *)&batch[place / QL_LANES] + place % QL_LANES;
-    double *into = (double *)&to->solved[to->count / QL_LANES] + to->count % QL_LANES;
-#pragma GCC unroll 16
-    for (size_t field = 0; field < FIELDS; field++)
-        into[field * QL_LANES] = from[field * QL_LANES];
-    to->draw[to->count++] = draw;
-}
-
-/* Empties the group into `kept`, and returns how many passed. */
-static size_t finish_group(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, group *waiting,
-                           size_t *removed, double *kept) {
-    size_t count = 0;
-    for (uint64_t alive = apply_cuts(recipe, cuts, cut_count, waiting->solved, waiting->count, removed); alive;
-         alive &= alive - 1)
-        kept[count++] = waiting->draw[__builtin_ctzll(alive)];
-    waiting->count = 0;
-    return count;
+QL_INLINE vreal value_to_cut(const ql_recipe *recipe, const solution *s, const ql_recipe_cut *cut) {
+    if ((int)cut->column < QL_RECIPE_SOLVED)
+        return s->column[cut->column];
+    return ql_recipe_asks_sign_of_F(cut) ? least_sign_of_F(recipe, s) : over_images(recipe, s, cut->column);
 }
 
 size_t QL_KERNEL(ql_recipe_filter)(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double *draws,
                                    size_t count, size_t *removed) {
-    /* The cuts that visit each image cost most, so they and what follows see only the survivors of the rest. */
-    int cheap = 0;
-    while (cheap < cut_count && (int)cuts[cheap].column < QL_RECIPE_SOLVED)
-        cheap++;
-
-    group waiting = {0};
-    size_t kept = 0, most = (size_t)BATCH * QL_LANES;
-    for (size_t at = 0; at < count; at += most) {
+    size_t kept = 0;
+    for (size_t at = 0; at < count; at += QL_RECIPE_WORD) {
         solution batch[BATCH];
-        solve(recipe, draws + at, count - at, batch);
-        uint64_t alive = apply_cuts(recipe, cuts, cheap, batch, count - at < most ? count - at : most, removed);
+        size_t vectors = solve(recipe, draws + at, count - at, batch);
 
-        for (; alive; alive &= alive - 1) {
-            size_t place = (size_t)__builtin_ctzll(alive);
-            if (cheap == cut_count)
-                draws[kept++] = draws[at + place];
-            else
-                join_group(&waiting, draws[at + place], batch, place);
-            if (waiting.count == most)
-                kept +=
-                    finish_group(recipe, cuts + cheap, cut_count - cheap, &waiting, removed + cheap, draws + kept);
+        uint64_t alive = ql_recipe_first_bits(count - at);
+        for (int c = 0; c < cut_count && alive; c++) {
+            uint64_t pass = 0;
+            for (size_t v = vectors; v-- > 0;)
+                pass = pass << QL_LANES |
+                       v_bits(ql_range_holds(&cuts[c].range, value_to_cut(recipe, &batch[v], &cuts[c])));
+            removed[c] += (size_t)__builtin_popcountll(alive & ~pass);
+            alive &= pass;
         }
+
+        for (; alive; alive &= alive - 1)
+            draws[kept++] = draws[at + (size_t)__builtin_ctzll(alive)];
     }
-    return kept + finish_group(recipe, cuts + cheap, cut_count - cheap, &waiting, removed + cheap, draws + kept);
+    return kept;
 }
 
 void QL_KERNEL(ql_recipe_column_of)(const ql_recipe *recipe, const double *draws, size_t count,
