@@ -483,6 +483,22 @@ function tests.limits()
   fails("the limit is 500", read, HEADING .. ROWS:rep(101))
 end
 
+-- The first lens shows the file's decimal mark, and the second is then read the short way.
+function tests.errors_in_cells_give_the_same_lens_throughout_a_file()
+  local rows = "J1|A|1.165~0.005|0.573~0.005|0|0.45|1.69\nJ1|B|-0.311~0.005|1.126~0.005|8.8~0.8|0.45|1.69\n"
+    .. "J1|C|-1.302~0.005|-0.03~0.005|nan|-|-\nJ1|D|0.226~0.005|-1.041~0.005|13.8~0.9|0.45|1.69\n"
+    .. "J1|G|0.01~0.004|0~0.004|-|0.45|1.69\n"
+  local text = "lens|image|east|north|delay|z_lens|z_source\n" .. rows:gsub("J1", "J0") .. rows
+  for _, sign in ipairs { "±", " ± ", "+/-", " +- ", " $\\pm$ " } do
+    local signed = text:gsub("~", sign)
+    for _, form in ipairs { signed:gsub("|", ","), signed:gsub("|", " "), signed:gsub("|", "\t"),
+      signed:gsub("|", ";"):gsub("%.", ","), signed:gsub("|%-(%d)", "|\u{2212}%1"),
+      (signed:gsub("([^|\n]+)|?", function(cell) return cell .. (" "):rep(22 - utf8.len(cell)) end)) } do
+      lu.assertEquals(fields(read(form)[2]), fields(EXPECTED), form)
+    end
+  end
+end
+
 -- An empty column `caveat` changes nothing, but sends every lens the long way.
 function tests.the_short_way_for_catalogues_agrees_with_the_long_one()
   local function outcome(text)
@@ -490,7 +506,7 @@ function tests.the_short_way_for_catalogues_agrees_with_the_long_one()
     return ok and ql.json.encode(lenses)
   end
   local cells = { "", "", "0", "-0", "A", "B", "G", "a", "G2", "-1", "0.005", "5", "8.8", "-99", "1e7", "2.1",
-    "1.165", "x" }
+    "1.165", "x", "-", "NaN", "1.165±0.005", "0.5 +/- 0.004", "8.8±0.8", "0±0", "2±0.1", "1±-1", '"0,5"' }
 
   math.randomseed(2002)
   local accepted = 0

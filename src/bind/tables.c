@@ -7,6 +7,7 @@
 #include "bind/bind.h"
 #include "io/archive.h"
 #include "io/cells.h"
+#include "io/words.h"
 
 static int refuse_line(lua_State *L, const char *problem, lua_Integer line) {
     lua_pushnil(L);
@@ -63,6 +64,69 @@ static int split_cells(lua_State *L) {
     }
     lua_pushboolean(L, pointed);
     return 2;
+}
+
+enum { PLUS_MINUS_FINDER = 4, SPANS = 5 };
+
+static int ask_for_plus_minus(void *L, const char *text, size_t length) {
+    lua_pushvalue(L, PLUS_MINUS_FINDER);
+    lua_pushlstring(L, text, length);
+    lua_call(L, 1, 2);
+    int signs = (lua_toboolean(L, -2) ? QL_OPENS_WITH_PLUS_MINUS : 0) |
+                (lua_toboolean(L, -1) ? QL_ENDS_WITH_PLUS_MINUS : 0);
+    lua_pop(L, 2);
+    return signs;
+}
+
+/* split_words(line, gap, most, finder, spans): a list of up to `most` words. The first and the last column of each
+ * go into the list `spans`. finder(text) says whether the text starts with a plus-or-minus, and whether it ends
+ * with one. */
+static int split_words(lua_State *L) {
+    enum { USUAL_WORDS = 12 };
+    size_t size, gap = ql_check_count(L, 2);
+    const char *line = luaL_checklstring(L, 1, &size);
+    lua_Integer most = luaL_checkinteger(L, 3);
+    ql_word_reader reader = {line, line + ql_length_before_comment(line, size), gap, 0, ask_for_plus_minus, L};
+    luaL_checktype(L, PLUS_MINUS_FINDER, LUA_TFUNCTION);
+    luaL_checktype(L, SPANS, LUA_TTABLE);
+
+    lua_createtable(L, USUAL_WORDS, 2);
+    ql_word word;
+    for (lua_Integer k = 1; k <= most && ql_next_word(&reader, &word); k++) {
+        lua_pushlstring(L, word.text, word.length);
+        lua_rawseti(L, -2, k);
+        lua_pushinteger(L, (lua_Integer)word.first);
+        lua_rawseti(L, SPANS, 2 * k - 1);
+        lua_pushinteger(L, (lua_Integer)word.last);
+        lua_rawseti(L, SPANS, 2 * k);
+    }
+    return 1;
+}
+
+/* has_digits_like(text, pattern) and has_only_bytes(text, allowed) are many times quicker than Lua's patterns. */
+static int has_digits_like(lua_State *L) {
+    size_t length;
+    const char *text = luaL_checklstring(L, 1, &length);
+    lua_pushboolean(L, ql_has_digits_like(text, length, luaL_checkstring(L, 2)));
+    return 1;
+}
+
+static int has_only_bytes(lua_State *L) {
+    size_t length;
+    const char *text = luaL_checklstring(L, 1, &length);
+    lua_pushboolean(L, strspn(text, luaL_checkstring(L, 2)) == length);
+    return 1;
+}
+
+/* plain_measurement(text, marks): the number and any error, or nothing. */
+static int plain_measurement(lua_State *L) {
+    size_t length;
+    double numbers[2];
+    const char *text = luaL_checklstring(L, 1, &length);
+    int count = ql_plain_measurement(text, length, luaL_checkstring(L, 2), numbers);
+    for (int k = 0; k < count; k++)
+        lua_pushnumber(L, numbers[k] + 0.0);
+    return count;
 }
 
 /* plain_number(text): the number, or nothing. Unlike tonumber, it refuses hexadecimal. */
@@ -231,7 +295,11 @@ static int walk_xml(lua_State *L) {
 
 const luaL_Reg ql_bind_tables[] = {{"split_lines", split_lines},
                                    {"split_cells", split_cells},
+                                   {"split_words", split_words},
+                                   {"has_digits_like", has_digits_like},
+                                   {"has_only_bytes", has_only_bytes},
                                    {"plain_number", plain_number},
+                                   {"plain_measurement", plain_measurement},
                                    {"from_base64", from_base64},
                                    {"unzip", unzip},
                                    {"walk_xml", walk_xml},

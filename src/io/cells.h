@@ -5,6 +5,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+static inline bool ql_is_blank(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
+static inline bool ql_is_digit(char c) { return c >= '0' && c <= '9'; }
+
 typedef struct {
     const char *at, *end; /* what is left of the line; `at` is NULL after the last cell */
     char delimiter;       /* a blank stands for any run of blanks and tabs */
@@ -18,5 +21,9 @@ ql_cell_status ql_next_cell(ql_cell_reader *reader, char *text, size_t *length);
 
 /* Whether the text, which ends in a NUL, is a finite decimal number and nothing else. */
 bool ql_plain_number(const char *text, size_t length, double *value);
+
+/* Reads a finite decimal number, and any error that follows it after ±, +/- or +-. The minus may be typographic,
+ * and `marks` has the decimal marks that are allowed. Returns how many numbers there were; 0 for any other text. */
+int ql_plain_measurement(const char *text, size_t length, const char *marks, double numbers[2]);
 
 #endif

@@ -8,8 +8,8 @@ local cells = {}
 
 local DELIMITERS, MOST_CELLS, LONGEST_RECORD = { "\t", ";", ",", "|" }, 1000, 50
 local SPREADSHEET_ERRORS = text.set "DIV/0! N/A NAME? NULL! NUM! REF! VALUE!"
-local TAB = ("\t"):byte()
 local LINES_SEARCHED, BYTES_SEARCHED, MOST_TABLES = 500, 60000, 100
+local ROWS_SAMPLED = 100 -- a table with empty cells nearly always shows one among these
 
 ---@param line string
 ---@param delimiter string
@@ -21,44 +21,34 @@ local function split_delimited(line, delimiter, kinds)
 end
 cells.split = split_delimited
 
----Words with the screen columns that they span. "1 ± 2", "east (mas)" and a quoted phrase are one word each.
----@param line string
----@param gap integer the blanks that it takes to part two words
----@return { text: string, first: integer, last: integer }[]
-local function split_aligned(line, gap)
-  local words, column, previous_end = {}, 0, 1
-  for start, word, stop in line:gsub("%s#%s.*", ""):gmatch("()(%S+)()") do
-    local blanks, last = line:sub(previous_end, start - 1), words[#words]
-    for k = 1, #blanks do column = blanks:byte(k) == TAB and column // 8 * 8 + 8 or column + 1 end
+local SIGNS_ALONE = text.set "± +- +/-"
 
-    local plain = word:find("[+\\\128-\255]") and text.plain(word) or word
-    if last and (#blanks < gap and blanks ~= "\t" or last.open or plain:find("^±")
-      or #blanks == 1 and word:find("^[%(%[]")) then
-      last.text = last.text .. blanks .. word
-    elseif #words < MOST_CELLS then
-      last = { text = word, first = column + 1 }
-      words[#words + 1] = last
-    end
-    column, previous_end = column + (utf8.len(word) or #word), stop
-    last.last, last.open = column, plain:find("±$") or last.text:find('^"[^"]+$')
-  end
-
-  for _, word in ipairs(words) do word.text = word.text:match('^"(.*)"$') or word.text end
-  return words
+---@param word string
+---@return any at_start, any at_end whether it has a plus-or-minus there, in any spelling
+local function find_plus_minus(word)
+  if SIGNS_ALONE[word] then return true, true end
+  if core.plain_measurement(word, ".,") then return false, false end
+  local plain = word:find("[+\\\128-\255]") and text.plain(word) or word
+  return plain:find("^±"), plain:find("±$")
 end
 
----@param words table[]
----@return string[]
-local function texts_of(words)
-  local list = {}
-  for k, word in ipairs(words) do list[k] = word.text end
-  return list
+---The screen columns that some words span: the k-th runs from [2k - 1] to [2k].
+---@alias Spans integer[]
+
+---"1 ± 2", "east (mas)" and a quoted phrase are one word each.
+---@param line string
+---@param gap integer the blanks that it takes to part two words
+---@param spans? Spans a list to write over, and not a new one
+---@return string[] words, Spans spans
+local function split_aligned(line, gap, spans)
+  spans = spans or {}
+  return core.split_words(line, gap, MOST_CELLS, find_plus_minus, spans), spans
 end
 
 ---@class TextHeading
 ---@field cells string[]
 ---@field delimiter? string
----@field words? table[] where there is no delimiter
+---@field spans? Spans where there is no delimiter
 ---@field line? integer
 
 ---Each way in which a line may be a heading.
@@ -74,8 +64,8 @@ local function readings(line)
   end
 
   for gap = 2, 1, -1 do
-    local words = split_aligned(line, gap)
-    list[#list + 1] = { cells = texts_of(words), words = words }
+    local words, spans = split_aligned(line, gap)
+    list[#list + 1] = { cells = words, spans = spans }
   end
   return list
 end
@@ -125,73 +115,92 @@ function cells.find_heading(source)
   return commented, nearest
 end
 
----@param words table[]
----@param spans table[]
+---@param words string[]
+---@param spans Spans theirs
+---@param columns Spans that keep clear of each other
 ---@return string[]? nothing unless each word lies under one heading of its own
-local function place_words(words, spans)
-  local row, previous = {}, 0
-  for k = 1, #spans do row[k] = "" end
-  for _, word in ipairs(words) do
-    local home
-    for k, span in ipairs(spans) do
-      if word.first <= span.last and word.last >= span.first then
-        if home then return nil end
-        home = k
-      end
-    end
-    if not home or home <= previous then return nil end
-    row[home], previous = word.text, home
+local function place_words(words, spans, columns)
+  -- Made large enough at once for most rows.
+  local row, count, w = { nil, nil, nil, nil, nil, nil, nil, nil, nil, nil, line = nil, layout = nil }, #words, 1
+  for k = 2, #columns, 2 do
+    local first, last = spans[2 * w - 1], spans[2 * w]
+    local is_under = w <= count and first <= columns[k] and last >= columns[k - 1]
+    if is_under and (first <= (columns[k - 2] or 0) or last >= (columns[k + 1] or math.huge)) then return nil end
+    row[k // 2] = is_under and words[w] or ""
+    if is_under then w = w + 1 end
   end
-  return row
+  return w > count and row or nil
 end
 
-local ALPHANUMERIC = {}
-for byte = 0, 255 do ALPHANUMERIC[byte] = string.char(byte):find("%w") ~= nil end
+local ALPHANUMERIC, SIMPLE_BYTES = {}, ""
+for byte = 0, 255 do
+  ALPHANUMERIC[byte] = string.char(byte):find("%w") ~= nil
+  SIMPLE_BYTES = SIMPLE_BYTES .. string.char(byte):match("[%w%s._+-]?")
+end
 
 ---@param line string
 ---@return boolean whether it is more than a blank line, a rule or a comment
 local function has_content(line)
-  return ALPHANUMERIC[line:byte()] or line:find('[^%s,;|:=+_"-]') ~= nil and not is_comment(line)
+  return ALPHANUMERIC[line:byte()] or line:find('^[ "]*%w') ~= nil
+    or line:find('[^%s,;|:=+_"-]') ~= nil and not is_comment(line)
 end
 
 ---So that "11 18 16.93 -47 15 00.7" is two words, of the same lengths.
 ---@param line string
 ---@return string
 local function join_sexagesimal(line)
+  if not core.has_digits_like(line, "0 00 00.0") then return line end
   return (line:gsub("%f[%S](%d%d?) (%d%d) (%d%d%.%d+%s+%S-%d) (%d%d) (%d%d%.%d+)", "%1:%2:%3:%4:%5"))
+end
+
+---@param columns Spans
+---@param spans Spans of a full row
+local function widen(columns, spans)
+  for k = 2, #columns, 2 do
+    if spans[k - 1] < columns[k - 1] then columns[k - 1] = spans[k - 1] end
+    if spans[k] > columns[k] then columns[k] = spans[k] end
+  end
+end
+
+---@param line string with more or fewer words than there are columns
+---@param columns Spans
+---@param aligned boolean whether the columns keep clear of each other
+---@param spans Spans to write over
+---@return Row
+local function partial_row(line, columns, aligned, spans)
+  local joined, words = join_sexagesimal(line), nil
+  for gap = 2, 1, -1 do
+    words = split_aligned(joined, gap, spans)
+    local row = aligned and place_words(words, spans, columns)
+    if row then return row end
+  end
+
+  if not line:find("%d[.,]%d") then return { text.trim(line) } end
+  return { words[1], problem = ("there are %d values for %d columns, and they do not line up under the "
+    .. "headings; write - in each empty cell, and quote a name that has blanks"):format(#words, #columns // 2) }
 end
 
 ---Full rows show where the columns lie; a row with empty cells is then read by position.
 ---@param source Source
 ---@param first integer
 ---@param last integer
----@param spans table[] the words of the heading
+---@param columns Spans the heading's, which grow to take in the full rows
 ---@return Row[]
-local function aligned_rows(source, first, last, spans)
-  local numbers, rows, splits, aligned = {}, {}, {}, true
+local function aligned_rows(source, first, last, columns)
+  local numbers, rows, spans, width, aligned = {}, {}, {}, #columns // 2, true
   for number = first, last do numbers[#numbers + 1] = has_content(source.lines[number]) and number or nil end
 
   for r, number in ipairs(numbers) do
     local line = join_sexagesimal(source.lines[number])
-    splits[r] = { split_aligned(line, 2) }
-    if #splits[r][1] ~= #spans then splits[r][2] = split_aligned(line, 1) end
-
-    local words = splits[r][#splits[r]]
-    if #words == #spans then
-      rows[r], splits[r] = texts_of(words), false
-      for k, word in ipairs(words) do
-        spans[k].first, spans[k].last = math.min(spans[k].first, word.first), math.max(spans[k].last, word.last)
-      end
-    end
+    local words = split_aligned(line, 2, spans)
+    if #words ~= width then words = split_aligned(line, 1, spans) end
+    rows[r] = #words == width and words
+    if rows[r] then widen(columns, spans) end
   end
-  for k = 2, #spans do aligned = aligned and spans[k].first > spans[k - 1].last end
+  for k = 3, #columns, 2 do aligned = aligned and columns[k] > columns[k - 1] end
 
   for r, number in ipairs(numbers) do
-    local line, split = source.lines[number], splits[r]
-    rows[r] = rows[r] or aligned and (place_words(split[1], spans) or place_words(split[2], spans))
-      or not line:find("%d[.,]%d") and { text.trim(line) }
-      or { split[2][1].text, problem = ("there are %d values for %d columns, and they do not line up under the "
-        .. "headings; write - in each empty cell, and quote a name that has blanks"):format(#split[2], #spans) }
+    rows[r] = rows[r] or partial_row(source.lines[number], columns, aligned, spans)
     rows[r].line = number
   end
   return rows
@@ -233,10 +242,13 @@ end
 ---@param kinds string
 ---@return Row[]?
 local function blank_separated_rows(source, first, kinds)
-  for number = first, #source.lines do
-    local line = source.lines[number]
-    local simple = line:gsub(' ""', ""):find("^[%w%s._+-]*$") and not line:find("+-", 1, true)
-    if not simple and has_content(line) then return nil end
+  local lines = source.lines
+  for number = first, #lines do
+    local line = lines[number]
+    local unquoted = line:find('"', 1, true) and line:gsub(' ""', "") or line
+    local simple = core.has_only_bytes(unquoted, SIMPLE_BYTES) and not line:find("+-", 1, true)
+    local has_gap = simple and number < first + ROWS_SAMPLED and #split_delimited(line, " ") ~= #kinds
+    if (has_gap or not simple) and has_content(line) then return nil end
   end
 
   local rows = cells.delimited_rows(source, first, " ", kinds)
@@ -263,11 +275,11 @@ local function commented_units(line, heading)
   line = line:gsub("^%s*[#%%]+", function(mark) return (" "):rep(#mark) end)
     :gsub("^%s*[Uu]nits?:", function(word) return (" "):rep(#word) end)
 
-  local words = split_aligned(line:gsub("[%(%[%)%]]", " "), 1)
-  local row = heading.delimiter and split_delimited(line, heading.delimiter) or texts_of(words)
+  local words, spans = split_aligned(line:gsub("[%(%[%)%]]", " "), 1)
+  local row = heading.delimiter and split_delimited(line, heading.delimiter) or words
   if not grids.are_units(row) then return nil end
   return #row == #heading.cells and row or header.share_units(heading.cells, row)
-    or heading.words and place_words(words, heading.words) or nil
+    or heading.spans and place_words(words, spans, heading.spans) or nil
 end
 
 ---Where columns are aligned, a second table has columns of its own. An empty line comes before it.
@@ -276,15 +288,14 @@ end
 ---@return TextHeading?
 local function next_heading(source, heading)
   local lines = source.lines
-  for number = heading.line + 2, heading.words and #lines or 0 do
+  for number = heading.line + 2, heading.spans and #lines or 0 do
     local line = lines[number]
     local possible = not lines[number - 1]:find("%w") and not line:find("%s[+-]?%d") and has_content(line)
     for _, gap in ipairs(possible and { 2, 1 } or {}) do
-      local words = split_aligned(line, gap)
-      local list = texts_of(words)
+      local list, spans = split_aligned(line, gap)
       local shape, known = header.matches(list)
       if shape and known > #list / 2 and table.concat(list, " ") ~= table.concat(heading.cells, " ") then
-        return { cells = list, words = words, line = number }
+        return { cells = list, spans = spans, line = number }
       end
     end
   end
@@ -312,7 +323,7 @@ local function grid_under(source, heading, last)
   local kinds = cells.kinds(heading.cells)
   grid.rows = heading.delimiter and cells.delimited_rows(source, at + 1, heading.delimiter, kinds)
     or last == #lines and blank_separated_rows(source, at + 1, kinds)
-    or aligned_rows(source, at + 1, last, heading.words)
+    or aligned_rows(source, at + 1, last, heading.spans)
   local above = heading.delimiter and not grid.units and lines[at - 1]
     and split_delimited(lines[at - 1], heading.delimiter)
   if above and #above == #heading.cells and grids.are_units(above) then grid.units, grid.notes[at - 1] = above, "" end
@@ -340,7 +351,7 @@ function cells.transposed(source)
   for _, delimiter in ipairs { "\t", ";", ",", "|", 2, 1 } do
     local rows = {}
     for number, line in ipairs(source.lines) do
-      local row = has_content(line) and (type(delimiter) == "number" and texts_of(split_aligned(line, delimiter))
+      local row = has_content(line) and (type(delimiter) == "number" and split_aligned(line, delimiter)
         or split_delimited((line:gsub("^|", "")), delimiter))
       if row then rows[#rows + 1], row.line = row, number end
     end

@@ -93,6 +93,18 @@ local function kind_of(row, headings)
   return grids.are_units(understood) and "units" or header.matches(row) and "heading" or "data"
 end
 
+---A quick test that spares most rows `kind_of`.
+---@param row Row
+---@param probe integer a column of numbers
+---@param label? Field
+---@return any whether the row is surely data
+local function is_measured(row, probe, label)
+  local cell = row[probe]
+  if type(cell) ~= "string" then return cell end
+  return core.plain_number(cell)
+    or label and core.plain_measurement(cell, ".,") and text.of(row[label.index]):find("[^-]")
+end
+
 ---Walks one table, and hands each row of data on with its layout.
 ---@param source Source
 ---@param grid Grid
@@ -101,8 +113,7 @@ local function each_row(source, grid, take)
   local layout, title, probe
   local defaults = read_constants(source, grid)
   for r, row in ipairs(grid.rows) do
-    local cell = probe and row[probe]
-    local kind = (type(cell) == "number" or cell and core.plain_number(cell)) and "data" or kind_of(row, grid.headings)
+    local kind = probe and is_measured(row, probe, layout.by_column.image) and "data" or kind_of(row, grid.headings)
 
     if kind == "data" and not layout then
       layout = record.layout(source, grid)

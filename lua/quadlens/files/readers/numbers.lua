@@ -13,7 +13,7 @@ local LONGEST = 120
 ---@param cell string
 ---@return boolean whether it says that there is no value
 function numbers.is_blank(cell)
-  return cell == "" or #cell < LONGEST and UNMEASURED[text.plain(cell):lower()] or false
+  return UNMEASURED[cell] or #cell < LONGEST and UNMEASURED[text.plain(cell):lower()] or false
 end
 
 ---One file must keep to a point or to a comma, since 1,338 might be either 1.338 or 1338.
@@ -34,6 +34,14 @@ local function note_decimal_mark(source, mark, word, line)
   source:fail(line, "%s is ambiguous: %s has a decimal point and %s a comma; use one of them, "
     .. "and no thousands separators", check.describe(word), source.place(seen["."] or line),
     source.place(seen[","] or line))
+end
+
+---The decimal mark that more cells may have without anything to note.
+---@param source Source
+---@return "."|","|""
+function numbers.settled_mark(source)
+  local seen = source.decimal_lines
+  return seen["."] and "." or seen[","] and "," or ""
 end
 
 ---A plain decimal number, with a point or a comma.
@@ -130,10 +138,8 @@ end
 ---@param what string
 ---@return Measurement? nothing for an empty cell
 function numbers.measurement(source, cell, line, what)
-  local first, second = cell:match("^(%-?%d+%.%d+) ?± ?(%d+%.%d+)$") -- the commonest form, quickly
-  if first then
-    return { value = numbers.plain(source, first, line, what), error = numbers.plain(source, second, line, what) }
-  end
+  local first, second = core.plain_measurement(cell, numbers.settled_mark(source)) -- the commonest forms, quickly
+  if first then return { value = first, error = second } end
 
   local function number(word) return numbers.plain(source, word, line, what, cell) end
   local function mean(up, down) return numbers.mean_error(source, line, what, up, down) end

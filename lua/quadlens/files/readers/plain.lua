@@ -1,21 +1,25 @@
 -- The short way from rows to a lens, for catalogues of thousands. It takes only lenses about which there is nothing
 -- to say, and leaves every other to table.lua, so it has no messages. A test holds the two ways to the same result.
 local check = require "quadlens.support.check"
+local core = require "quadlens.core"
 local cosmology = require "quadlens.base.cosmology"
 local draft = require "quadlens.files.readers.draft"
 local lens = require "quadlens.lens.lens"
+local numbers = require "quadlens.files.readers.numbers"
 local priors = require "quadlens.base.priors"
 local text = require "quadlens.files.readers.text"
 local timing = require "quadlens.files.readers.timing"
 
 local plain = {}
 
-local type = type
+local type, plain_measurement = type, core.plain_measurement
 
 local IMAGES = text.set "A B C D A1 A2 B1 B2 C1 C2 D1 D2 1 2 3 4"
-local COLUMNS = text.set [[lens image east north sigma delay delay_sigma z_lens z_source slope slope_sigma kappa_ext
-  kappa_ext_sigma]]
-local NO_COLUMN = { index = 0, times = 1, over = 1 }
+local COLUMNS = text.set [[lens image east north sigma east_sigma north_sigma delay delay_sigma z_lens z_source slope
+  slope_sigma kappa_ext kappa_ext_sigma]]
+local POSITION_ERRORS = { "sigma", "east_sigma", "north_sigma" }
+local ERRORS = { slope = "slope_sigma", kappa_ext = "kappa_ext_sigma" }
+local NO_COLUMN = { index = 0 }
 local FARTHEST = 1e6
 
 ---@param source Source
@@ -24,7 +28,7 @@ local FARTHEST = 1e6
 local function is_plain(source, layout)
   local options, by_column = source.options, layout.by_column
   if options.z_lens or options.z_source or options.galaxy or layout.shape ~= "images" or layout.others[1]
-    or layout.defaults or layout.uses_x or layout.has_nameless or not by_column.sigma then
+    or layout.defaults or layout.uses_x or layout.has_nameless then
     return false
   end
 
@@ -35,41 +39,95 @@ local function is_plain(source, layout)
   return true
 end
 
----@param cell any
+---@param source Source
+---@param cell string|number|nil
 ---@param field Field
----@return number|false|nil nothing for an empty cell, and false for one that needs more reading
-local function number_in(cell, field)
+---@return number|false|nil value nothing for an empty cell, and false for one that needs more reading
+---@return number? error that follows a plus-or-minus
+local function measurement_in(source, cell, field)
+  if type(cell) == "number" then return cell * field.times / field.over + 0.0 end
   if cell == "" or cell == nil then return nil end
-  return type(cell) == "number" and cell * field.times / field.over + 0.0
+
+  local value, spread = plain_measurement(cell, numbers.settled_mark(source))
+  if value then return value * field.times / field.over + 0.0, spread and spread * field.scale.times / field.over end
+  if numbers.is_blank(cell) then return nil end
+  return false
+end
+
+---Takes in an error from a column of its own.
+---@param source Source
+---@param spread number|false|nil the error so far
+---@param cell string|number|nil
+---@param field Field
+---@return number|false|nil false if the two differ, or need more reading
+local function with_error(source, spread, cell, field)
+  if cell == "" or cell == nil then return spread end
+  local value, its_own = measurement_in(source, cell, field)
+  if value == nil then return spread end
+  return not its_own and (spread == nil or spread == value) and value
 end
 
 ---@param group Group
 ---@param field? Field
----@return number|false|nil the one value that the rows give, or false if there is not just one
-local function one_value(group, field)
-  local value
+---@return string|number|false|nil the one cell that the rows fill, or false if they differ
+local function one_cell(group, field)
+  local found
   for k = 1, field and #group or 0 do
     local cell = group[k][field.index]
-    if cell ~= "" and cell ~= value then
-      if value then return false end
-      value = cell
+    if cell ~= found and cell ~= "" then
+      if found == nil or type(found) == "string" and numbers.is_blank(found) then
+        found = cell
+      elseif type(cell) ~= "string" or not numbers.is_blank(cell) then
+        return false
+      end
     end
   end
-  return number_in(value, field)
+  return found
 end
 
+---@param source Source
+---@param group Group
+---@param name string of a column that has one value for the lens
+---@return number|false|nil value, number|false|nil error
+local function one_measurement(source, group, name)
+  local by_column = group[1].layout.by_column
+  local field, error_field = by_column[name], by_column[ERRORS[name]]
+  if not (field or error_field) then return nil end
+
+  local cell, error_cell = one_cell(group, field), one_cell(group, error_field)
+  if cell == false or error_cell == false then return false end
+  local value, spread = measurement_in(source, cell, field)
+  return value, with_error(source, spread, error_cell, error_field)
+end
+
+---@param source Source
+---@param row Row
+---@param by_column table<string, Field>
+---@return number|false|nil east, number|false|nil north, number|false|nil sigma if the two have the same error
+local function read_position(source, row, by_column)
+  local east, east_sigma = measurement_in(source, row[by_column.east.index], by_column.east)
+  local north, north_sigma = measurement_in(source, row[by_column.north.index], by_column.north)
+  if east_sigma and north_sigma and east_sigma ~= north_sigma then return nil end
+
+  local sigma = east_sigma or north_sigma
+  for k = 1, #POSITION_ERRORS do
+    local field = by_column[POSITION_ERRORS[k]]
+    if field then sigma = with_error(source, sigma, row[field.index], field) end
+  end
+  return east, north, sigma
+end
+
+---@param source Source
 ---@param group Group
 ---@param layout Layout
 ---@return ql.Image[]? images, ql.Position? galaxy
-local function read_positions(group, layout)
+local function read_positions(source, group, layout)
   local by_column, images, galaxy = layout.by_column, { nil, nil, nil, nil }, nil
-  local east_field, north_field, sigma_field = by_column.east, by_column.north, by_column.sigma
   for k = 1, #group do
     local row = group[k]
-    local label, sigma = row[by_column.image.index], number_in(row[sigma_field.index], sigma_field)
-    local east, north = number_in(row[east_field.index], east_field), number_in(row[north_field.index], north_field)
-    if row.layout ~= layout or row.problem or #row ~= #layout.fields or not (east and north and sigma)
-      or sigma < 0 or east * east + north * north + sigma * sigma > FARTHEST then
+    if row.layout ~= layout or row.problem or #row ~= #layout.fields then return nil end
+    local label, east, north, sigma = row[by_column.image.index], read_position(source, row, by_column)
+    if not (east and north and sigma) or sigma < 0 or east * east + north * north + sigma * sigma > FARTHEST then
       return nil
     end
 
@@ -99,16 +157,17 @@ local function are_distinct(images, galaxy)
   return true
 end
 
+---@param source Source
 ---@param group Group
 ---@param by_column table<string, Field>
 ---@return ql.Delay[]?
-local function read_delays(group, by_column)
+local function read_delays(source, group, by_column)
   local delays, reference = { nil, nil, nil }, nil
   local days_field, sigma_field = by_column.delay or NO_COLUMN, by_column.delay_sigma or NO_COLUMN
   for k = 1, #group do
     local row = group[k]
-    local label, days = row[by_column.image.index], number_in(row[days_field.index], days_field)
-    local sigma = number_in(row[sigma_field.index], sigma_field)
+    local label, days, sigma = row[by_column.image.index], measurement_in(source, row[days_field.index], days_field)
+    sigma = with_error(source, sigma, row[sigma_field.index], sigma_field)
 
     if days == 0 and (sigma == nil or sigma == 0) and label ~= "G" and not reference then
       reference = label
@@ -127,13 +186,13 @@ local function read_delays(group, by_column)
   return (reference or not delays[1]) and delays or nil
 end
 
+---@param source Source
 ---@param group Group
----@param by_column table<string, Field>
 ---@param name string
 ---@param where string
 ---@return table|false|nil a prior's data, nothing if the rows give none, and false if they need more reading
-local function read_prior(group, by_column, name, where)
-  local mean, sigma = one_value(group, by_column[name]), one_value(group, by_column[name .. "_sigma"])
+local function read_prior(source, group, name, where)
+  local mean, sigma = one_measurement(source, group, name)
   if mean == nil and sigma == nil then return nil end
   return mean and sigma and sigma > 0 and priors.read(priors.normal_data(mean, sigma), where .. ": " .. name,
     lens.PRIOR_LIMITS[name]) or false
@@ -144,22 +203,19 @@ end
 ---@return table? a lens's state
 local function read_state(source, group)
   local layout = group[1].layout
-  local images, galaxy = read_positions(group, layout)
+  local images, galaxy = read_positions(source, group, layout)
   if not galaxy or #images ~= 2 and #images ~= 4 or not are_distinct(images, galaxy)
     or not draft.has_usual_sizes(images, galaxy) then
     return nil
   end
 
-  local by_column = layout.by_column
-  local delays = read_delays(group, by_column)
-  local z_lens, z_source = one_value(group, by_column.z_lens), one_value(group, by_column.z_source)
-  if not (delays and z_lens and z_source) then return nil end
+  local delays = read_delays(source, group, layout.by_column)
+  local z_lens, z_lens_sigma = one_measurement(source, group, "z_lens")
+  local z_source, z_source_sigma = one_measurement(source, group, "z_source")
+  if not (delays and z_lens and z_source) or z_lens_sigma or z_source_sigma then return nil end
 
-  local where, slope, kappa_ext = source:at(group[1].line), nil, nil
-  if by_column.slope or by_column.slope_sigma then slope = read_prior(group, by_column, "slope", where) end
-  if by_column.kappa_ext or by_column.kappa_ext_sigma then
-    kappa_ext = read_prior(group, by_column, "kappa_ext", where)
-  end
+  local where = source:at(group[1].line)
+  local slope, kappa_ext = read_prior(source, group, "slope", where), read_prior(source, group, "kappa_ext", where)
   if slope == false or kappa_ext == false then return nil end
 
   z_lens, z_source = cosmology.redshifts(z_lens, z_source, where)
