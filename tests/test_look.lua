@@ -60,6 +60,10 @@ function tests.priors_on_the_command_line()
     lu.assertNil(entry.free)
   end
 
+  support.write(folder .. "/legacy.csv", "# Andr\xe9\nweight,kappa_ext\n1,0.02\n3,0.06\n0,0.5\n")
+  local warnings = look "PG1115+080 ess=100 radial=power_law kappa_ext=legacy.csv".err
+  lu.assertEquals(select(2, warnings:gsub("not UTF%-8", "")), 1)
+
   exits(look "mine.csv slope=steep", 1, "slope must be a number, MEAN+-SIGMA")
   exits(look "mine.csv slope=5", 1, "--lens: slope must be")
   exits(look "mine.csv radial=fre", 1, "did you mean 'free'")

@@ -170,15 +170,17 @@ end
 
 ---@param path string
 ---@param options ql.ReadSamplesOptions checked, with `table` for numeric.read
+---@param parsed? { source: Source, grid: Grid } its only table, if that has been read already
 ---@return ql.Samples
-function chains.read(path, options)
+function chains.read(path, options, parsed)
   local progress <close> = notices.progress(WHERE)
   local paths, paramnames = chains.locate(path)
   local given, poor_fit, first_names, blocks = options.columns, false, nil, {}
   if paramnames and not given then given, poor_fit = read_paramnames(paramnames) end
 
   for k, part in ipairs(paths) do
-    local source, grid = numeric.read(part, options.table, WHERE)
+    local source, grid = parsed and parsed.source, parsed and parsed.grid
+    if not parsed then source, grid = numeric.read(part, options.table, WHERE) end
     local names
     names, blocks[k] = read_block(source, grid, options, given)
     first_names = first_names or names

@@ -71,6 +71,19 @@ local function is_own_fits(path, where)
   return start:find("^SIMPLE  =") ~= nil and start:find("QLFORMAT= 'quadlens-samples'", 1, true) ~= nil
 end
 
+---@param path string
+---@param options? ql.ReadSamplesOptions
+---@param parsed? table see chains.read
+---@return ql.Samples
+local function read_samples(path, options, parsed)
+  local where = "ql.read_samples"
+  local checked = samples_options(options, where)
+  if not is_own_fits(path, where) then return chains.read(path, checked, parsed) end
+
+  if options and next(options) then check.fail("%s: '%s' is quadlens's own file, and takes no options", where, path) end
+  return storage.load(path)
+end
+
 ---Reads samples, such as another probe's chain, from a table of numbers in any format that ql.read_lenses takes, or
 ---from a GetDist root: ROOT.paramnames with ROOT.txt or ROOT_1.txt, ROOT_2.txt and so on. A column `weight` or
 ---`log_weight` gives the weights. The limit is 256 MB a file.
@@ -78,12 +91,7 @@ end
 ---@param options? ql.ReadSamplesOptions
 ---@return ql.Samples
 function distributions.read_samples(path, options)
-  local where = "ql.read_samples"
-  local checked = samples_options(options, where)
-  if not is_own_fits(path, where) then return chains.read(path, checked) end
-
-  if options and next(options) then check.fail("%s: '%s' is quadlens's own file, and takes no options", where, path) end
-  return storage.load(path)
+  return read_samples(path, options)
 end
 
 ---A file as a prior for one quantity: a histogram, a single column of samples, or a chain that has that column.
@@ -92,6 +100,7 @@ end
 ---@return ql.Histogram|table
 function distributions.read_prior(path, name)
   local paths, paramnames = chains.locate(path)
+  local parsed
   if not paramnames and #paths == 1 then
     local source, grid = numeric.read(paths[1], {}, name)
     local width, rises, falls = #grid.rows[1], false, false
@@ -102,9 +111,10 @@ function distributions.read_prior(path, name)
       rises, falls = rises or before and value and value >= before, falls or before and value and value <= before
     end
     if not grid.headings or width <= 3 and not (rises and falls) then return read_bins(source, grid, {}) end
+    parsed = { source = source, grid = grid }
   end
 
-  local chain = distributions.read_samples(path)
+  local chain = read_samples(path, nil, parsed)
   local column = name == "kappa_ext" and not check.position(chain:columns(), name) and "kappa" or name
   if not check.position(chain:columns(), column) then check.unknown(path, "column", name, chain:columns()) end
   return { samples = chain:column(column), weights = chain:column "weight" }
