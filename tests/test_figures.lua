@@ -55,6 +55,12 @@ function tests.a_corner_plots_labels_do_not_collide()
   end
 end
 
+function tests.a_profile_that_spans_one_power_of_ten_has_several_radii_labelled()
+  ql.plot.profile(folder .. "/profile.svg", other)
+  local drawing = support.read(folder .. "/profile.svg")
+  for _, label in ipairs { "0.2", "2", "5" } do lu.assertStrContains(drawing, ">" .. label .. "<") end
+end
+
 function tests.a_corner_plots_axis_has_two_labels_at_least()
   for _, high in ipairs { 0.051, 0.06, 0.07, 0.09, 0.12 } do
     local a = {}

@@ -6,6 +6,7 @@ local figure = require "quadlens.plot.figure"
 local radial = require "quadlens.posterior.radial"
 local samples = require "quadlens.samples.samples"
 local sky = require "quadlens.base.sky"
+local tics = require "quadlens.plot.tics"
 
 local profile = {}
 
@@ -186,7 +187,8 @@ function profile.public(path, posterior, options)
     figure.caution(s), legend)
 
   local first, last = radial_range(s, curves)
-  fig:command("set logscale x; set xrange [?:?]; set xtics 10 format ''; set tics front", first, last)
+  fig:command("set logscale x; set xrange [?:?]; set tics front", first, last)
+  fig:command("set xtics (" .. tics.logarithmic(first, last) .. ") format ''")
   for panel, draw in ipairs {
     function() draw_convergence(fig, curves, einstein_radius, images) end,
     function() draw_ratio(fig, curves, images) end,

@@ -55,4 +55,21 @@ function tics.place(axis, count)
   return placed
 end
 
+local MOST_DECADES_FINELY_LABELLED = 2.6 -- across a column's width
+
+---The marks of a logarithmic axis. A short one may hold a single power of ten, so 2 and 5 times those get labels too.
+---@param low number
+---@param high number
+---@return string as gnuplot takes it
+function tics.logarithmic(low, high)
+  local list, is_short = {}, math.log(high / low, 10) <= MOST_DECADES_FINELY_LABELLED
+  for power = math.floor(math.log(low, 10)), math.floor(math.log(high, 10)) do
+    for digit = 1, 9 do
+      local labelled = digit == 1 or is_short and (digit == 2 or digit == 5)
+      list[#list + 1] = ("%de%d %d"):format(digit, power, labelled and 0 or 1)
+    end
+  end
+  return table.concat(list, ", ")
+end
+
 return tics
