@@ -14,6 +14,7 @@ local SUMMARISED = text.set [[H0 D_dt D_d slope kappa_ext z_lens einstein_radius
 local SUMMARISED_STEMS = text.set "delay flux_ratio magnification neighbour sigma_v"
 local RADIAL_NAMES = { power_law = "power law", mass_sheet = "mass sheet", stars_and_halo = "stars and halo",
   free = "free profile" }
+results.RADIAL_NAMES = RADIAL_NAMES
 
 ---@param record table
 ---@return table its plain fields; JSON has no place for a number that is not finite

@@ -60,14 +60,16 @@ end
 ---@param number integer of the lens in its file
 ---@param first ql.Samples
 ---@param profiled? ql.Samples one with a radial model other than the power law
+---@param timed boolean whether the lens has delays; a prediction's title says what it assumes already
 ---@return string[] paths
-local function draw(look, number, first, profiled)
+local function draw(look, number, first, profiled, timed)
   local stem = ql.make_folder(look.settings.figures) .. "/" .. first.name:gsub("[^A-Za-z0-9+_-]", "_")
   stem, look.stems[stem] = look.stems[stem] and stem .. "_" .. number or stem, true
 
   local paths = { stem .. "_lens.png", stem .. "_corner.png" }
   ql.plot.lens(paths[1], first)
-  ql.plot.corner(paths[2], first)
+  ql.plot.corner(paths[2], first,
+    { title = timed and first.name .. ", " .. results.RADIAL_NAMES[look.inference.radial or "power_law"] or nil })
   if profiled and #profiled > 0 then
     paths[3] = stem .. "_profile.png"
     ql.plot.profile(paths[3], profiled)
@@ -94,7 +96,7 @@ local function analyse(look, number, lens)
   end
   if not look.settings.figures then return result, false end
 
-  local drawn, paths = pcall(draw, look, number, first, profiled)
+  local drawn, paths = pcall(draw, look, number, first, profiled, timed)
   if drawn then result.figures = paths else result.figures_error = paths end
   return result, not drawn
 end

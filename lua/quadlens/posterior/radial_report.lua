@@ -30,7 +30,7 @@ end
 ---@param name string of a prior
 ---@return string
 function report.label(meta, name)
-  if name == "bend" then return "bend of the slope" end
+  if name == "bend" then return "bend of the slope, prior width" end
   return name == "anisotropy" and meta.anisotropy_model == "osipkov_merritt" and "anisotropy r_ani" or name
 end
 
