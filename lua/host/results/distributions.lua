@@ -26,6 +26,19 @@ local function limit_at(saved, name, share)
   return quantile and quantile + (share < 0.5 and -1 or 1) * rounding.between_releases(quantile) or nil
 end
 
+---The rows below the lead column's limit, found once for each table.
+---@param saved SavedTable
+---@param lead { name: string, limit: number }
+---@return { share: number?, rows: userdata?, weights: userdata? }
+local function below_lead(saved, lead)
+  if saved.below_lead then return saved.below_lead end
+  local share, weights = share_below(saved, lead.name, lead.limit), saved.columns.weight
+  local rows = share and core.rows_in_range(saved.columns[lead.name],
+    { low = -math.huge, high = lead.limit, period = 0, open = false })
+  saved.below_lead = { share = share, rows = rows, weights = rows and weights and core.gather(weights, rows) }
+  return saved.below_lead
+end
+
 ---The share that is below the limits of two columns at once, which shows whether they are correlated as before.
 ---@param saved SavedTable
 ---@param lead { name: string, limit: number }
@@ -33,13 +46,10 @@ end
 ---@param limit number
 ---@return number?
 local function share_below_both(saved, lead, name, limit)
-  local share, weights = share_below(saved, lead.name, lead.limit), saved.columns.weight
-  if not share or share == 0 or not saved.columns[name] then return share end
-  saved.low_rows = saved.low_rows or core.rows_in_range(saved.columns[lead.name],
-    { low = -math.huge, high = lead.limit, period = 0, open = false })
-  local among = core.cdf(core.gather(saved.columns[name], saved.low_rows),
-    weights and core.gather(weights, saved.low_rows), limit)
-  return among and among * share
+  local low = below_lead(saved, lead)
+  if not low.share or low.share == 0 or not saved.columns[name] then return low.share end
+  local among = core.cdf(core.gather(saved.columns[name], low.rows), low.weights, limit)
+  return among and among * low.share
 end
 
 ---@param claims Claim[]

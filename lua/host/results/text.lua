@@ -8,8 +8,7 @@ local LIST_OF_COLUMNS = 10 -- underscores in a line mark it as one, in which eac
 ---@class Numeral
 ---@field value number
 ---@field text string as written
----@field first integer where it starts in its passage
----@field last integer
+---@field last integer where it ends in its passage
 
 ---@class Passage a line, or a part of one
 ---@field text string
@@ -39,7 +38,7 @@ function text.split(line)
     local last = end_of_number(line, digit)
     local written = line:sub(first, last)
     words[#words + 1] = line:sub(at, first - 1)
-    numerals[#words] = { value = tonumber(written) or 0, text = written, first = first, last = last }
+    numerals[#words] = { value = tonumber(written) or 0, text = written, last = last }
     at = last + 1
   end
   words[#words + 1] = line:sub(at)
