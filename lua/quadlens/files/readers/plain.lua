@@ -39,30 +39,30 @@ local function is_plain(source, layout)
   return true
 end
 
----@param source Source
+---@param mark string the file's decimal mark
 ---@param cell string|number|nil
 ---@param field Field
 ---@return number|false|nil value nothing for an empty cell, and false for one that needs more reading
 ---@return number? error that follows a plus-or-minus
-local function measurement_in(source, cell, field)
+local function measurement_in(mark, cell, field)
   if type(cell) == "number" then return cell * field.times / field.over + 0.0 end
   if cell == "" or cell == nil then return nil end
 
-  local value, spread = plain_measurement(cell, numbers.settled_mark(source))
+  local value, spread = plain_measurement(cell, mark)
   if value then return value * field.times / field.over + 0.0, spread and spread * field.scale.times / field.over end
   if numbers.is_blank(cell) then return nil end
   return false
 end
 
 ---Takes in an error from a column of its own.
----@param source Source
+---@param mark string
 ---@param spread number|false|nil the error so far
 ---@param cell string|number|nil
 ---@param field Field
 ---@return number|false|nil false if the two differ, or need more reading
-local function with_error(source, spread, cell, field)
+local function with_error(mark, spread, cell, field)
   if cell == "" or cell == nil then return spread end
-  local value, its_own = measurement_in(source, cell, field)
+  local value, its_own = measurement_in(mark, cell, field)
   if value == nil then return spread end
   return not its_own and (spread == nil or spread == value) and value
 end
@@ -85,48 +85,48 @@ local function one_cell(group, field)
   return found
 end
 
----@param source Source
+---@param mark string
 ---@param group Group
 ---@param name string of a column that has one value for the lens
 ---@return number|false|nil value, number|false|nil error
-local function one_measurement(source, group, name)
+local function one_measurement(mark, group, name)
   local by_column = group[1].layout.by_column
   local field, error_field = by_column[name], by_column[ERRORS[name]]
   if not (field or error_field) then return nil end
 
   local cell, error_cell = one_cell(group, field), one_cell(group, error_field)
   if cell == false or error_cell == false then return false end
-  local value, spread = measurement_in(source, cell, field)
-  return value, with_error(source, spread, error_cell, error_field)
+  local value, spread = measurement_in(mark, cell, field)
+  return value, with_error(mark, spread, error_cell, error_field)
 end
 
----@param source Source
+---@param mark string
 ---@param row Row
 ---@param by_column table<string, Field>
 ---@return number|false|nil east, number|false|nil north, number|false|nil sigma if the two have the same error
-local function read_position(source, row, by_column)
-  local east, east_sigma = measurement_in(source, row[by_column.east.index], by_column.east)
-  local north, north_sigma = measurement_in(source, row[by_column.north.index], by_column.north)
+local function read_position(mark, row, by_column)
+  local east, east_sigma = measurement_in(mark, row[by_column.east.index], by_column.east)
+  local north, north_sigma = measurement_in(mark, row[by_column.north.index], by_column.north)
   if east_sigma and north_sigma and east_sigma ~= north_sigma then return nil end
 
   local sigma = east_sigma or north_sigma
   for k = 1, #POSITION_ERRORS do
     local field = by_column[POSITION_ERRORS[k]]
-    if field then sigma = with_error(source, sigma, row[field.index], field) end
+    if field then sigma = with_error(mark, sigma, row[field.index], field) end
   end
   return east, north, sigma
 end
 
----@param source Source
+---@param mark string
 ---@param group Group
 ---@param layout Layout
 ---@return ql.Image[]? images, ql.Position? galaxy
-local function read_positions(source, group, layout)
+local function read_positions(mark, group, layout)
   local by_column, images, galaxy = layout.by_column, { nil, nil, nil, nil }, nil
   for k = 1, #group do
     local row = group[k]
     if row.layout ~= layout or row.problem or #row ~= #layout.fields then return nil end
-    local label, east, north, sigma = row[by_column.image.index], read_position(source, row, by_column)
+    local label, east, north, sigma = row[by_column.image.index], read_position(mark, row, by_column)
     if not (east and north and sigma) or sigma < 0 or east * east + north * north + sigma * sigma > FARTHEST then
       return nil
     end
@@ -157,17 +157,17 @@ local function are_distinct(images, galaxy)
   return true
 end
 
----@param source Source
+---@param mark string
 ---@param group Group
 ---@param by_column table<string, Field>
 ---@return ql.Delay[]?
-local function read_delays(source, group, by_column)
+local function read_delays(mark, group, by_column)
   local delays, reference = { nil, nil, nil }, nil
   local days_field, sigma_field = by_column.delay or NO_COLUMN, by_column.delay_sigma or NO_COLUMN
   for k = 1, #group do
     local row = group[k]
-    local label, days, sigma = row[by_column.image.index], measurement_in(source, row[days_field.index], days_field)
-    sigma = with_error(source, sigma, row[sigma_field.index], sigma_field)
+    local label, days, sigma = row[by_column.image.index], measurement_in(mark, row[days_field.index], days_field)
+    sigma = with_error(mark, sigma, row[sigma_field.index], sigma_field)
 
     if days == 0 and (sigma == nil or sigma == 0) and label ~= "G" and not reference then
       reference = label
@@ -186,13 +186,13 @@ local function read_delays(source, group, by_column)
   return (reference or not delays[1]) and delays or nil
 end
 
----@param source Source
+---@param mark string
 ---@param group Group
 ---@param name string
 ---@param where string
 ---@return table|false|nil a prior's data, nothing if the rows give none, and false if they need more reading
-local function read_prior(source, group, name, where)
-  local mean, sigma = one_measurement(source, group, name)
+local function read_prior(mark, group, name, where)
+  local mean, sigma = one_measurement(mark, group, name)
   if mean == nil and sigma == nil then return nil end
   return mean and sigma and sigma > 0 and priors.read(priors.normal_data(mean, sigma), where .. ": " .. name,
     lens.PRIOR_LIMITS[name]) or false
@@ -202,20 +202,20 @@ end
 ---@param group Group
 ---@return table? a lens's state
 local function read_state(source, group)
-  local layout = group[1].layout
-  local images, galaxy = read_positions(source, group, layout)
+  local layout, mark = group[1].layout, numbers.settled_mark(source)
+  local images, galaxy = read_positions(mark, group, layout)
   if not galaxy or #images ~= 2 and #images ~= 4 or not are_distinct(images, galaxy)
     or not draft.has_usual_sizes(images, galaxy) then
     return nil
   end
 
-  local delays = read_delays(source, group, layout.by_column)
-  local z_lens, z_lens_sigma = one_measurement(source, group, "z_lens")
-  local z_source, z_source_sigma = one_measurement(source, group, "z_source")
+  local delays = read_delays(mark, group, layout.by_column)
+  local z_lens, z_lens_sigma = one_measurement(mark, group, "z_lens")
+  local z_source, z_source_sigma = one_measurement(mark, group, "z_source")
   if not (delays and z_lens and z_source) or z_lens_sigma or z_source_sigma then return nil end
 
   local where = source:at(group[1].line)
-  local slope, kappa_ext = read_prior(source, group, "slope", where), read_prior(source, group, "kappa_ext", where)
+  local slope, kappa_ext = read_prior(mark, group, "slope", where), read_prior(mark, group, "kappa_ext", where)
   if slope == false or kappa_ext == false then return nil end
 
   z_lens, z_source = cosmology.redshifts(z_lens, z_source, where)
