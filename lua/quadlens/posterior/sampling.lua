@@ -36,7 +36,8 @@ local function draw_until(draw, needed, efficiency, run, progress)
   run.draws = 0
 
   while ess < needed and run.draws < (total > 0 and run.max_draws or math.min(run.max_draws, HOPELESS_DRAWS)) do
-    local rate = ess >= 20 and ess / run.draws or efficiency
+    -- The pilot ran before the proposal's last improvement, so a first block that trusted it would be too long.
+    local rate = ess >= 20 and ess / run.draws or math.min(1, 2 * efficiency)
     local left = math.min(1.01 * (needed - ess) / math.max(rate, 1e-6) + 16, run.max_draws - run.draws)
     local count = math.ceil(math.min(BLOCK, left))
 

@@ -2,7 +2,7 @@
 #ifndef QUADLENS_DRAW_CHECKS_H
 #define QUADLENS_DRAW_CHECKS_H
 
-#include "core/posterior/draw_ring.h"
+#include "core/posterior/draw_glance.h"
 
 /* The ray of image i, along the axes of the sky, and its direction there. */
 QL_INLINE v_potential ray_of_image(const draw *d, int i, vreal direction[2]) {

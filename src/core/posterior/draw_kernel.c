@@ -67,7 +67,7 @@ static vreal make_model(const ql_sampler *sampler, draw *d, bool weighed) {
     return factor;
 }
 
-static void make_draw(const ql_sampler *sampler, double first, draw *d) {
+static void make_draw(const ql_sampler *sampler, double first, bool thinned, draw *d) {
     const ql_problem *problem = &sampler->problem;
     for (int lane = 0; lane < QL_LANES; lane++)
         d->index[lane] = first + lane;
@@ -78,10 +78,17 @@ static void make_draw(const ql_sampler *sampler, double first, draw *d) {
     known_images known;
     factor *= check_images(problem, d, &known) / source_area(problem, d);
     d->log_weight += v_log(factor);
+    d->allowed &= (factor > 1e-300) & (factor < 1e300) & (v_abs(d->log_weight) < 1e300);
+
+    /* A light draw survives in proportion to its weight, and then weighs 1: no bias, and fewer rows. */
+    if (thinned) {
+        d->weight = v_exp(v_min(d->log_weight - sampler->log_threshold, v_all(300)));
+        d->allowed &= d->thinning < d->weight;
+    }
     check_masses(problem, d);
     d->trespass = measure_extra_images(sampler, d, &known);
 
-    d->allowed &= (factor > 1e-300) & (factor < 1e300) & (v_abs(d->log_weight) < 1e300) & (d->trespass >= 0.0);
+    d->allowed &= d->trespass >= 0.0;
     d->log_weight = v_select(d->allowed, d->log_weight, v_all(-HUGE_VAL));
     d->trespass = v_select(d->allowed, d->trespass, v_all(0));
 }
@@ -91,14 +98,14 @@ void QL_KERNEL(ql_posterior_explore)(const ql_sampler *sampler, double first, si
     draw d;
     start_draws(sampler, &d);
     for (size_t at = 0; at < count; at += QL_LANES) {
-        make_draw(sampler, first + (double)at, &d);
+        make_draw(sampler, first + (double)at, false, &d);
         v_store(log_weight + at, count - at, d.log_weight);
         v_store(trespass + at, count - at, d.trespass);
 
         for (size_t lane = 0; deviates && lane < QL_LANES && at + lane < count; lane++) {
             for (int k = 0; k < sampler->deviate_count; k++)
                 *deviates++ = d.deviate[k][lane];
-            *deviates++ = d.mode[lane];
+            *deviates++ = d.mode[lane] + (d.widening[lane] < WIDE_SHARE ? 0.5 : 0);
         }
     }
 }
@@ -122,11 +129,8 @@ size_t QL_KERNEL(ql_posterior_sample)(const ql_sampler *sampler, double first, s
     size_t kept = 0;
     start_draws(sampler, &d);
     for (size_t at = 0; at < count; at += QL_LANES) {
-        make_draw(sampler, first + (double)at, &d);
-
-        /* A light draw survives in proportion to its weight, and then weighs 1: no bias, and fewer rows. */
-        vreal weight = v_exp(v_min(d.log_weight - sampler->log_threshold, v_all(300)));
-        unsigned survivors = v_bits((d.thinning < weight) & (d.trespass == 0.0));
+        make_draw(sampler, first + (double)at, true, &d);
+        unsigned survivors = v_bits(d.allowed & (d.trespass == 0.0));
         for (size_t lane = 0; lane < QL_LANES && at + lane < count; lane++) {
             rows[kept] = (unsigned char)(at + lane);
             kept += survivors >> lane & 1;
@@ -134,7 +138,7 @@ size_t QL_KERNEL(ql_posterior_sample)(const ql_sampler *sampler, double first, s
 
         for (int c = 0; c < sampler->column_count; c++)
             v_store(columns + (size_t)c * QL_CHUNK_STRIDE + at, QL_LANES,
-                    column_of(&d, sampler->column[c], v_max(weight, v_all(1))));
+                    column_of(&d, sampler->column[c], v_max(d.weight, v_all(1))));
     }
     return kept;
 }

@@ -49,6 +49,7 @@ typedef struct {
     v_lens lens;
     vreal source[2], einstein_radius;
     vreal log_weight, trespass; /* the second is how far it is from having no extra images: 0 if it has none */
+    vreal weight;               /* over the threshold of thinning */
 } draw;
 
 /* Cubic interpolation between a table's points, and flat beyond them. */

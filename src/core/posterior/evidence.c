@@ -54,7 +54,8 @@ static double search_central_slope(const ql_sampler *sampler, ql_sampler *centre
 typedef struct {
     double slope, laplace; /* the second is minus half the lowest chi-squared */
     double relevance;      /* the share of its divisor that is evidence, not LEAST_EVIDENCE, as far as is known */
-    double scores[QL_MAX_MODES][QL_QUANTITIES];
+    ql_mixture mixture;
+    double *modes;
 } node;
 
 typedef struct {
@@ -67,25 +68,31 @@ typedef struct {
     node central, nodes[MOST_NODES];
 } survey;
 
+static size_t modes_bytes(const ql_sampler *sampler) {
+    return ql_mode_mean(sampler, sampler->mixture.count) * sizeof(double);
+}
+
+static void move_walker(const survey *s, double slope, const ql_mixture *mixture, const double *modes) {
+    s->walker->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
+    s->walker->mixture = *mixture;
+    memcpy(s->walker->modes, modes, modes_bytes(s->walker));
+}
+
 static void follow_fits(const survey *s, const node *from, double slope, node *to) {
     double lowest = HUGE_VAL;
-    s->walker->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
-    for (int m = 0; m < s->centre->mixture.count; m++) {
-        memmove(to->scores[m], from->scores[m], (size_t)s->centre->outer_count * sizeof(double));
-        lowest = fmin(lowest, ql_proposal_descend(s->walker, to->scores[m]));
-    }
-    to->slope = slope;
-    to->relevance = 1;
-    to->laplace = -lowest / 2;
+    move_walker(s, slope, &from->mixture, from->modes);
+    for (int m = 0; m < s->centre->mixture.count; m++)
+        lowest = fmin(lowest, ql_mode_descend(s->walker, m));
+
+    *to = (node){slope, -lowest / 2, 1, s->walker->mixture, to->modes};
+    memcpy(to->modes, s->walker->modes, modes_bytes(s->walker));
 }
 
 /* Follows the best fits from the central slope outwards. */
-static void place_nodes(survey *s) {
-    ql_sampler_copy(s->walker, s->centre);
-    for (int m = 0; m < s->centre->mixture.count; m++)
-        memcpy(s->central.scores[m], s->centre->modes + ql_mode_mean(s->centre, m),
-               (size_t)s->centre->outer_count * sizeof(double));
-    follow_fits(s, &s->central, s->centre->problem.prior[QL_Q_SLOPE].mean, &s->central);
+static void place_nodes(survey *s, ql_sampler *centre) {
+    ql_sampler_copy(s->walker, centre);
+    follow_fits(s, &(node){.mixture = centre->mixture, .modes = centre->modes},
+                centre->problem.prior[QL_Q_SLOPE].mean, &s->central);
 
     for (int k = s->middle; k < s->table->count; k++)
         follow_fits(s, k == s->middle ? &s->central : &s->nodes[k - 1],
@@ -94,16 +101,15 @@ static void place_nodes(survey *s) {
         follow_fits(s, &s->nodes[k + 1], 1 + ql_exp(s->table->first + k * s->table->step), &s->nodes[k]);
 }
 
-/* Every node takes the same draws from the central proposal, moved as the best fits move, so that the nodes' errors
- * mostly cancel in their ratios. */
+/* Every node takes the same draws, about its own fits or from the adapted proposal moved as they move, so that the
+ * nodes' errors mostly cancel in their ratios. */
 static ql_status draw_at(const survey *s, const node *at, size_t count, double *weight, ql_pilot *pilot) {
-    s->walker->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(at->slope);
-    for (int m = 0; m < s->centre->mixture.count; m++) {
+    move_walker(s, at->slope, s->adapted ? &s->centre->mixture : &at->mixture,
+                s->adapted ? s->centre->modes : at->modes);
+    for (int m = 0; s->adapted && m < s->centre->mixture.count; m++) {
         size_t mean = ql_mode_mean(s->centre, m);
-        for (size_t k = 0; k < (size_t)s->centre->outer_count; k++)
-            s->walker->modes[mean + k] = s->centre->modes[mean + k] + at->scores[m][k] - s->central.scores[m][k];
-        if (!s->adapted)
-            ql_mode_match_curvature(s->walker, m);
+        for (size_t k = mean; k < mean + (size_t)s->centre->outer_count; k++)
+            s->walker->modes[k] += at->modes[k] - s->central.modes[k];
     }
     return ql_proposal_try(s->walker, FIRST_DRAW, count, weight, pilot);
 }
@@ -126,7 +132,8 @@ typedef struct {
 } pass;
 
 static size_t step_count(const survey *s, const pass *p, int k) {
-    return (size_t)fmax((double)p->least, (double)p->count * leverage(s, k) * sqrt(2 * QL_PI));
+    size_t count = (size_t)fmax((double)p->least, (double)p->count * leverage(s, k) * sqrt(2 * QL_PI));
+    return count / 8 * 8; /* whole vectors, on any CPU */
 }
 
 static double mean_of(const double *weight, size_t count, double *ess) {
@@ -208,7 +215,7 @@ static double best_share(const pass *p) {
 static ql_status fill_table(survey *s, ql_sampler *centre, double ess, double *variance) {
     pass p = {.count = s->table->count > 4 ? FIRST_COUNT : FIRST_COUNT / 2};
     p.least = p.count / 4;
-    place_nodes(s);
+    place_nodes(s, centre);
     ql_status status = make_pass(s, &p);
 
     if (status == QL_OK && p.efficiency < (p.variance * ess > 1 ? 0.6 : 0.3)) {
@@ -217,7 +224,7 @@ static ql_status fill_table(survey *s, ql_sampler *centre, double ess, double *v
         s->adapted = true;
         p.count = (size_t)(FIRST_COUNT / fmax(pilot.efficiency, 0.02));
         p.least = p.count / 4;
-        place_nodes(s);
+        place_nodes(s, centre);
         status = status == QL_OK ? make_pass(s, &p) : status;
     }
 
@@ -247,7 +254,15 @@ static ql_status tabulate(ql_sampler *sampler, ql_sampler *centre, ql_sampler *w
     table->step = span / (table->count - 1);
     double central = ql_log(fmax(centre->problem.prior[QL_Q_SLOPE].mean - 1, 0.05));
     s.middle = (int)ql_clamp(round((central - table->first) / table->step), 0, table->count - 1);
+
+    size_t room = ql_mode_mean(centre, QL_MAX_MODES);
+    s.central.modes = malloc((size_t)(table->count + 1) * room * sizeof(double));
+    if (!s.central.modes)
+        return QL_NO_MEMORY;
+    for (int k = 0; k < table->count; k++)
+        s.nodes[k].modes = s.central.modes + (size_t)(k + 1) * room;
     ql_status status = fill_table(&s, centre, ess, variance);
+    free(s.central.modes);
 
     /* Where the positions all but exclude a slope, dividing in full would force absurd galaxies into the posterior.
      */

@@ -5,41 +5,6 @@
 
 enum { PILOT_STREAM = 2 };
 
-/* Guesses the curve that joins the images, with a radius that eases from one image's to the next. */
-static void lay_ring(ql_sampler *sampler) {
-    const ql_problem *problem = &sampler->problem;
-    double angle[QL_MAX_IMAGES], radius[QL_MAX_IMAGES];
-    for (int i = 0; i < problem->image_count; i++) {
-        double x = problem->prior[QL_Q_IMAGE + 2 * i].mean, y = problem->prior[QL_Q_IMAGE + 2 * i + 1].mean;
-        angle[i] = atan2(y, x) / (2 * QL_PI);
-        radius[i] = sqrt(x * x + y * y);
-    }
-
-    for (int k = 0; k < QL_RING_POINTS; k++) {
-        double here = (k + 0.5) / QL_RING_POINTS, ahead = 2, behind = 2, radius_ahead = 1, radius_behind = 1;
-        for (int i = 0; i < problem->image_count; i++) {
-            double gap = angle[i] - here - floor(angle[i] - here);
-            radius_ahead = gap < ahead ? radius[i] : radius_ahead;
-            radius_behind = 1 - gap < behind ? radius[i] : radius_behind;
-            ahead = gap < ahead ? gap : ahead;
-            behind = 1 - gap < behind ? 1 - gap : behind;
-        }
-
-        ql_ring_point *point = &sampler->ring[k];
-        double t = behind / (ahead + behind);
-        point->radius = radius_behind + (radius_ahead - radius_behind) * t * t * (3 - 2 * t);
-        point->log_radius = ql_log(point->radius);
-
-        vreal sine, cosine;
-        v_direction direction;
-        v_sincos(v_all(here), &sine, &cosine);
-        v_direction_set(&direction, cosine, sine);
-        for (int m = 0; m <= QL_TOP_ORDER; m++)
-            for (int phase = QL_COS; phase <= QL_SIN; phase++)
-                point->wave[phase][m] = direction.wave[phase][m][0];
-    }
-}
-
 /* The prior of z_lens is cut just short of the observer and of the source, where the delays vanish and diverge. */
 static ql_status tabulate_closeness(ql_sampler *sampler) {
     const ql_problem *problem = &sampler->problem;
@@ -79,7 +44,7 @@ static ql_status set_up(ql_sampler *sampler) {
 
     sampler->monopole = 1;
     sampler->column_count = ql_problem_columns(problem, sampler->column);
-    lay_ring(sampler);
+    ql_ring_lay(problem, &sampler->ring);
     return tabulate_closeness(sampler);
 }
 

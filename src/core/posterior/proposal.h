@@ -4,9 +4,9 @@
 
 #include "core/posterior/sampler.h"
 
-/* Moves scores from where they are to the nearest best fit. Returns its chi-squared, which is NaN if the equations
- * are singular. */
-double ql_proposal_descend(const ql_sampler *sampler, double *scores);
+/* Moves a mode to the nearest best fit, with the curvature there. Returns its chi-squared, which is NaN if the
+ * equations are singular. */
+double ql_mode_descend(ql_sampler *sampler, int mode);
 
 /* Gives the mixture a mode at each good fit, best first, with the curvature there. Returns the best chi-squared. */
 double ql_proposal_search(ql_sampler *sampler);
@@ -15,8 +15,17 @@ double ql_proposal_search(ql_sampler *sampler);
  * overwrites. A matrix that is not positive definite changes nothing. */
 void ql_mode_set_covariance(ql_sampler *sampler, int mode, double *covariance, int size);
 
-/* Gives a mode the width that the curvature of chi-squared has at its mean. */
-void ql_mode_match_curvature(ql_sampler *sampler, int mode);
+/* Turns offsets from a mode's mean into the normal numbers that give them. Only the scores change. */
+void ql_mode_whiten(const ql_sampler *sampler, int mode, double *offsets);
+
+/* What ql_posterior_explore gives, and weights with a mean of 1. */
+typedef struct {
+    size_t count;
+    double *log_weight, *trespass, *weight, *deviates;
+} ql_pilot_run;
+
+/* Corrects a mode that is already good, and not coupled, from a run that was drawn from it. */
+ql_status ql_mode_polish(ql_sampler *sampler, int mode, const ql_pilot_run *run);
 
 typedef struct {
     double log_mean;   /* of the weights */

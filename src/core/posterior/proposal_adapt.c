@@ -7,21 +7,16 @@ enum { FIRST_HARD_ROUND = 3, FIRST_COUPLED_ROUND = 5, HOPELESS_ROUND = 14, MAX_R
 #define USABLE_EFFICIENCY 0.05
 #define DRAWS_PER_ROUND 1e6 /* so that no two rounds share a draw */
 
-typedef struct {
-    size_t count;
-    double *log_weight, *trespass, *weight, *deviates;
-} pilot_run;
-
 /* Free `log_weight` afterwards; it is NULL if there was no memory. */
-static pilot_run allocate(size_t count, size_t deviates) {
+static ql_pilot_run allocate(size_t count, size_t deviates) {
     double *memory = malloc(count * (3 + deviates) * sizeof *memory);
     if (!memory)
-        return (pilot_run){0};
+        return (ql_pilot_run){0};
     memset(memory, 0, 3 * count * sizeof *memory);
-    return (pilot_run){count, memory, memory + count, memory + 2 * count, deviates ? memory + 3 * count : NULL};
+    return (ql_pilot_run){count, memory, memory + count, memory + 2 * count, deviates ? memory + 3 * count : NULL};
 }
 
-static void explore(const ql_sampler *sampler, double first, const pilot_run *run) {
+static void explore(const ql_sampler *sampler, double first, const ql_pilot_run *run) {
 #pragma omp parallel for schedule(dynamic) if (run->count > QL_CHUNK)
     for (size_t from = 0; from < run->count; from += QL_CHUNK / 2) {
         size_t size = run->count - from < QL_CHUNK / 2 ? run->count - from : QL_CHUNK / 2;
@@ -34,7 +29,7 @@ static void explore(const ql_sampler *sampler, double first, const pilot_run *ru
 
 /* Sets the weights, with a mean of 1, to exp(power ln w - trespass / leniency). They are the true ones for power 1
  * and no leniency. */
-static ql_pilot weigh(const pilot_run *run, double power, double leniency) {
+static ql_pilot weigh(const ql_pilot_run *run, double power, double leniency) {
     double peak = -HUGE_VAL, total = 0, squares = 0, *weight = run->weight;
     for (size_t i = 0; i < run->count; i++) {
         double penalty = run->trespass[i] == 0 ? 0 : leniency > 0 ? run->trespass[i] / leniency : HUGE_VAL;
@@ -61,7 +56,7 @@ static ql_pilot weigh(const pilot_run *run, double power, double leniency) {
 
 /* When a few draws hold nearly all the weight, softer weights still point the way: first with extra images only
  * penalised, then also flattened. */
-static ql_pilot soften(const pilot_run *run, ql_pilot pilot) {
+static ql_pilot soften(const ql_pilot_run *run, ql_pilot pilot) {
     bool any_trespass = false;
     for (size_t i = 0; i < run->count; i++)
         any_trespass |= run->trespass[i] > 0;
@@ -74,7 +69,7 @@ static ql_pilot soften(const pilot_run *run, ql_pilot pilot) {
 }
 
 ql_status ql_proposal_try(const ql_sampler *sampler, double first, size_t count, double *weight, ql_pilot *pilot) {
-    pilot_run run = allocate(count, 0);
+    ql_pilot_run run = allocate(count, 0);
     if (!run.log_weight)
         return QL_NO_MEMORY;
     run.weight = weight;
@@ -99,7 +94,7 @@ typedef struct {
     double weight, ess, shift[QL_DEVIATES], covariance[QL_DEVIATES * QL_DEVIATES];
 } moments;
 
-static void measure_mode(const ql_sampler *sampler, const pilot_run *run, int mode, moments *out) {
+static void measure_mode(const ql_sampler *sampler, const ql_pilot_run *run, int mode, moments *out) {
     size_t width = (size_t)sampler->deviate_count, n = (size_t)ql_mixed_count(sampler);
     const double *mean = sampler->modes + ql_mode_mean(sampler, mode);
     double total = 0, squares = 0, offset[QL_DEVIATES] = {0};
@@ -108,7 +103,7 @@ static void measure_mode(const ql_sampler *sampler, const pilot_run *run, int mo
 
     for (size_t i = 0; i < run->count; i++) {
         const double *row = run->deviates + i * (width + 1), weight = run->weight[i];
-        if (weight < 1e-6 || row[width] != mode)
+        if (weight < 1e-6 || (int)row[width] != mode)
             continue;
         total += weight;
         squares += weight * weight;
@@ -132,7 +127,7 @@ static void measure_mode(const ql_sampler *sampler, const pilot_run *run, int mo
 
 /* Matches one mode to the moments of its own draws, held back by as much as they are noisy. Returns their weight.
  */
-static double refit_mode(ql_sampler *sampler, const pilot_run *run, int mode) {
+static double refit_mode(ql_sampler *sampler, const ql_pilot_run *run, int mode) {
     moments found;
     measure_mode(sampler, run, mode, &found);
     if (found.ess == 0)
@@ -158,13 +153,20 @@ static double refit_mode(ql_sampler *sampler, const pilot_run *run, int mode) {
     return found.weight;
 }
 
-static void refit(ql_sampler *sampler, const pilot_run *run) {
+static void refit(ql_sampler *sampler, const ql_pilot_run *run) {
     ql_mixture *mixture = &sampler->mixture;
     double total = 0;
     for (int m = 0; m < mixture->count; m++)
         total += mixture->share[m] = 0.02 + refit_mode(sampler, run, m);
     for (int m = 0; m < mixture->count; m++)
         mixture->share[m] /= total;
+}
+
+static ql_status polish(ql_sampler *sampler, const ql_pilot_run *run) {
+    ql_status status = QL_OK;
+    for (int m = 0; m < sampler->mixture.count && !sampler->mixture.coupled && status == QL_OK; m++)
+        status = ql_mode_polish(sampler, m, run);
+    return status;
 }
 
 /* Cuts the heaviest mode in two along its widest shape score, so that the halves can follow a curved ridge. */
@@ -207,30 +209,32 @@ static void split_heaviest(ql_sampler *sampler) {
 /* The efficiency at which another round would cost more than it saves. A short run needs less. */
 static double good_enough(int round, size_t count) {
     if (round == 0)
-        return count < 512 ? 0.5 : count < 4096 ? 0.7 : 0.9;
-    return round < FIRST_COUPLED_ROUND ? 0.55 - 0.07 * round : fmin(0.6 / round, (double)count / 4096);
+        return count < 512 ? 0.35 : count < 4096 ? 0.5 : 0.7;
+    if (round < FIRST_COUPLED_ROUND)
+        return (count < 512 ? 0.45 : 0.55) - 0.07 * round;
+    return fmin(0.6 / round, (double)count / 4096);
 }
 
 /* A lens that is still hard after a few rounds gets longer ones, and a proposal with more freedom. */
 static size_t round_length(int round, size_t count) {
-    return round == 1 && count >= 4096 ? 1024
-                                       : count + (round == 0                    ? 0
-                                                  : round == 1                  ? 512
-                                                  : round < FIRST_COUPLED_ROUND ? 2560
-                                                                                : 8192);
+    static const size_t more[] = {0, 256, 512, 1024, 1536, 3072, 6144};
+    if (round == 1 && count >= 4096)
+        return 1024;
+    return count + ((size_t)round < sizeof more / sizeof *more ? more[round] : 8192);
 }
 
 static ql_status run_rounds(ql_sampler *sampler, ql_sampler *best, size_t count, ql_pilot *pilot) {
     bool was_good = false;
     for (int round = 0; round < MAX_ROUNDS && !ql_cancelled(); round++) {
-        pilot_run run = allocate(round_length(round, count), (size_t)sampler->deviate_count + 1);
+        ql_pilot_run run = allocate(round_length(round, count), (size_t)sampler->deviate_count + 1);
         if (!run.log_weight)
             return QL_NO_MEMORY;
         explore(sampler, DRAWS_PER_ROUND * round, &run);
         ql_pilot outcome = weigh(&run, 1, 0);
 
         /* A lucky early pilot must not outrank a later proposal that has learnt from it. */
-        if (outcome.efficiency >= 0.6 * pilot->efficiency) {
+        bool is_best = outcome.efficiency >= 0.6 * pilot->efficiency;
+        if (is_best) {
             ql_sampler_copy(best, sampler);
             *pilot = outcome;
         }
@@ -245,7 +249,10 @@ static ql_status run_rounds(ql_sampler *sampler, ql_sampler *best, size_t count,
             if (round >= 1 && round <= 3)
                 split_heaviest(sampler);
         }
+        ql_status status = done && is_best ? polish(best, &run) : QL_OK;
         free(run.log_weight);
+        if (status != QL_OK)
+            return status;
         if (done || (round >= HOPELESS_ROUND && pilot->efficiency < 1e-3))
             break;
     }

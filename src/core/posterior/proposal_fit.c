@@ -4,6 +4,8 @@
 
 #define DIFFERENCE_STEP 1e-4
 #define LEAST_GAIN 3e-3  /* in chi-squared, for another step */
+#define CLOSE_FIT 0.02   /* the gain that a last step may promise, in a search */
+#define ROUGH_FIT 0.5    /* and in following a fit that is known */
 #define SAME_VALLEY 0.15 /* the distance in the shape scores at which a start has joined a known fit */
 #define FIT_MARGIN                                                                                                 \
     25 /* a much worse fit may still hold all the weight, if the better have the wrong image types                 \
@@ -11,8 +13,7 @@
 enum { STARTS = 6, MOST_STARTS = 24, MOST_FITS = 3, MOST_STEPS = 60, SEARCH_STREAM = 100 };
 
 typedef struct {
-    double chi2, scores[QL_QUANTITIES];
-    ql_misfit misfit;
+    double chi2, scores[QL_QUANTITIES], monopole;
 } fit;
 
 /* Half the gradient of chi-squared, and the Gauss-Newton approximation to half its curvature, n by n. */
@@ -20,29 +21,30 @@ typedef struct {
     double gradient[QL_QUANTITIES], curvature[QL_QUANTITIES * QL_QUANTITIES];
 } quadratic;
 
-static void evaluate(const ql_sampler *sampler, fit *at) {
-    QL_DISPATCH(ql_posterior_misfit, sampler, at->scores, 1, &at->misfit);
+/* The point and its differences go through the kernel together, which fills its lanes. */
+static void evaluate(const ql_sampler *sampler, fit *at, quadratic *local) {
+    int n = sampler->outer_count;
+    double scores[(QL_QUANTITIES + 1) * QL_QUANTITIES], jacobian[QL_QUANTITIES][QL_MAX_ROWS];
+    ql_misfit moved[QL_QUANTITIES + 1];
+    for (ptrdiff_t k = 0; k <= n; k++)
+        memcpy(scores + k * n, at->scores, (size_t)n * sizeof *scores);
+    for (int k = 0; k < n; k++)
+        scores[k * n + k] += DIFFERENCE_STEP;
+    QL_DISPATCH(ql_posterior_misfit, sampler, scores, (size_t)n + 1, moved);
+
+    const double *residual = moved[n].residual;
+    at->monopole = moved[n].monopole;
     at->chi2 = 0;
-    for (int k = 0; k < sampler->outer_count; k++)
+    for (int k = 0; k < n; k++)
         at->chi2 += ql_square(at->scores[k]);
     for (int r = 0; r < QL_MAX_ROWS; r++)
-        at->chi2 += ql_square(at->misfit.residual[r]);
-}
-
-static void linearise(const ql_sampler *sampler, const fit *at, quadratic *local) {
-    int n = sampler->outer_count;
-    double *scores = local->curvature, jacobian[QL_QUANTITIES][QL_MAX_ROWS];
-    ql_misfit moved[QL_QUANTITIES];
-    for (int k = 0; k < n; k++)
-        for (int j = 0; j < n; j++)
-            scores[k * n + j] = at->scores[j] + (j == k ? DIFFERENCE_STEP : 0);
-    QL_DISPATCH(ql_posterior_misfit, sampler, scores, (size_t)n, moved);
+        at->chi2 += ql_square(residual[r]);
 
     for (int k = 0; k < n; k++) {
         local->gradient[k] = at->scores[k];
         for (int r = 0; r < QL_MAX_ROWS; r++) {
-            jacobian[k][r] = (moved[k].residual[r] - at->misfit.residual[r]) * (1 / DIFFERENCE_STEP);
-            local->gradient[k] += jacobian[k][r] * at->misfit.residual[r];
+            jacobian[k][r] = (moved[k].residual[r] - residual[r]) * (1 / DIFFERENCE_STEP);
+            local->gradient[k] += jacobian[k][r] * residual[r];
         }
         for (int j = 0; j <= k; j++) {
             double sum = j == k;
@@ -53,32 +55,49 @@ static void linearise(const ql_sampler *sampler, const fit *at, quadratic *local
     }
 }
 
-/* Tries ever shorter steps until one goes downhill. Returns what chi-squared gained. */
-static double step_downhill(const ql_sampler *sampler, fit *at) {
-    size_t n = (size_t)sampler->outer_count;
-    quadratic local;
-    linearise(sampler, at, &local);
+/* Gauss and Newton's step, with damping. Returns what chi-squared should gain, or -1 if there is no such step. */
+static double plan_step(const quadratic *local, size_t n, double damping, double *step) {
+    double damped[QL_QUANTITIES * QL_QUANTITIES], promise = 0;
+    memcpy(damped, local->curvature, n * n * sizeof *damped);
+    for (size_t k = 0; k < n; k++) {
+        damped[k * n + k] += damping;
+        step[k] = -local->gradient[k];
+    }
+    if (!ql_cholesky(damped, n, n))
+        return -1;
 
+    ql_cholesky_solve(damped, n, n, step);
+    for (size_t k = 0; k < n; k++)
+        promise -= local->gradient[k] * step[k];
+    return promise;
+}
+
+/* Tries ever shorter steps until one goes downhill. Returns what chi-squared gained. A step that promises less than
+ * `least` is the last, and is taken on trust. */
+static double step_downhill(const ql_sampler *sampler, fit *at, quadratic *local, double least) {
+    size_t n = (size_t)sampler->outer_count;
     double damping = 0;
     for (int attempt = 0; attempt < 16; attempt++) {
-        double damped[QL_QUANTITIES * QL_QUANTITIES];
-        fit trial;
-        damping = attempt == 0 ? 0 : 4 * damping + 0.3;
-        memcpy(damped, local.curvature, n * n * sizeof *damped);
-        for (size_t k = 0; k < n; k++) {
-            damped[k * n + k] += damping;
-            trial.scores[k] = -local.gradient[k];
-        }
-        if (!ql_cholesky(damped, n, n))
+        fit trial = *at;
+        quadratic there;
+        double step[QL_QUANTITIES], promise = plan_step(local, n, damping, step);
+        damping = 4 * damping + 0.3;
+        if (!(promise >= 0))
             continue;
-        ql_cholesky_solve(damped, n, n, trial.scores);
-
         for (size_t k = 0; k < n; k++)
-            trial.scores[k] += at->scores[k];
-        evaluate(sampler, &trial);
+            trial.scores[k] += step[k];
+        if (attempt == 0 && promise < least) {
+            *at = trial;
+            at->chi2 -= promise;
+            return 0;
+        }
+
+        evaluate(sampler, &trial, &there);
         if (trial.chi2 <= at->chi2) {
             double gain = at->chi2 - trial.chi2;
             *at = trial;
+            memcpy(local->gradient, there.gradient, n * sizeof(double));
+            memcpy(local->curvature, there.curvature, n * n * sizeof(double));
             return gain;
         }
     }
@@ -96,24 +115,41 @@ static bool has_joined(const ql_sampler *sampler, const fit *at, const fit *know
     return false;
 }
 
-/* Returns false if it finds nothing, or only one of the known fits again. */
-static bool descend(const ql_sampler *sampler, fit *at, const fit *known, int known_count) {
-    evaluate(sampler, at);
+/* Returns false if it finds nothing, or only one of the known fits again. Leaves the curvature near the end. */
+static bool descend_to(const ql_sampler *sampler, fit *at, const fit *known, int known_count, double least,
+                       quadratic *local) {
+    evaluate(sampler, at, local);
     for (int step = 0; sampler->outer_count > 0 && isfinite(at->chi2) && step < MOST_STEPS; step++) {
         if (has_joined(sampler, at, known, known_count))
             return false;
-        if (step_downhill(sampler, at) <= LEAST_GAIN || ql_cancelled())
+        if (step_downhill(sampler, at, local, least) <= LEAST_GAIN || ql_cancelled())
             break;
     }
-    return isfinite(at->chi2);
+    return isfinite(at->chi2) && !has_joined(sampler, at, known, known_count);
 }
 
-double ql_proposal_descend(const ql_sampler *sampler, double *scores) {
-    fit at;
-    memcpy(at.scores, scores, (size_t)sampler->outer_count * sizeof *scores);
-    descend(sampler, &at, NULL, 0);
+static bool descend(const ql_sampler *sampler, fit *at, const fit *known, int known_count) {
+    quadratic local;
+    return descend_to(sampler, at, known, known_count, CLOSE_FIT, &local);
+}
 
-    memcpy(scores, at.scores, (size_t)sampler->outer_count * sizeof *scores);
+static void match_curvature(ql_sampler *sampler, int mode, quadratic *local) {
+    size_t n = (size_t)sampler->outer_count;
+    if (n > 0 && ql_cholesky(local->curvature, n, n)) {
+        ql_cholesky_invert(local->curvature, n, n);
+        ql_mode_set_covariance(sampler, mode, local->curvature, sampler->outer_count);
+    }
+}
+
+double ql_mode_descend(ql_sampler *sampler, int mode) {
+    fit at;
+    quadratic local;
+    double *mean = sampler->modes + ql_mode_mean(sampler, mode);
+    memcpy(at.scores, mean, (size_t)sampler->outer_count * sizeof *mean);
+    descend_to(sampler, &at, NULL, 0, ROUGH_FIT, &local);
+
+    memcpy(mean, at.scores, (size_t)sampler->outer_count * sizeof *mean);
+    match_curvature(sampler, mode, &local);
     return at.chi2;
 }
 
@@ -167,17 +203,24 @@ static bool recentre_free_angles(ql_sampler *sampler, double *scores) {
     return any;
 }
 
+void ql_mode_whiten(const ql_sampler *sampler, int mode, double *offsets) {
+    const double *row = sampler->modes + ql_mode_row(sampler, mode, 0);
+    for (int k = 0; k < sampler->outer_count; row += ++k) {
+        double rest = offsets[k];
+        for (int j = 0; j < k; j++)
+            rest -= row[j] * offsets[j];
+        offsets[k] = rest * (1 / row[k]);
+    }
+}
+
 static bool is_covered(const ql_sampler *sampler, const double *scores) {
     for (int m = 0; m < sampler->mixture.count; m++) {
         double normal[QL_QUANTITIES], distance2 = 0;
-        for (int k = 0; k < sampler->outer_count; k++) {
-            const double *row = sampler->modes + ql_mode_row(sampler, m, k);
+        for (int k = 0; k < sampler->outer_count; k++)
             normal[k] = scores[k] - sampler->modes[ql_mode_mean(sampler, m) + (size_t)k];
-            for (int j = 0; j < k; j++)
-                normal[k] -= row[j] * normal[j];
-            normal[k] /= row[k];
+        ql_mode_whiten(sampler, m, normal);
+        for (int k = 0; k < sampler->outer_count; k++)
             distance2 += normal[k] * normal[k];
-        }
         if (distance2 < 2)
             return true;
     }
@@ -193,20 +236,6 @@ void ql_mode_set_covariance(ql_sampler *sampler, int mode, double *covariance, i
     sampler->mixture.log_determinant[mode] = ql_cholesky_log_determinant(covariance, n, n);
 }
 
-void ql_mode_match_curvature(ql_sampler *sampler, int mode) {
-    size_t n = (size_t)sampler->outer_count;
-    fit at;
-    quadratic local;
-    memcpy(at.scores, sampler->modes + ql_mode_mean(sampler, mode), n * sizeof(double));
-    evaluate(sampler, &at);
-    linearise(sampler, &at, &local);
-
-    if (n > 0 && ql_cholesky(local.curvature, n, n)) {
-        ql_cholesky_invert(local.curvature, n, n);
-        ql_mode_set_covariance(sampler, mode, local.curvature, sampler->outer_count);
-    }
-}
-
 static void add_mode(ql_sampler *sampler, const fit *at, double share) {
     size_t n = (size_t)sampler->outer_count;
     int mode = sampler->mixture.count++;
@@ -216,7 +245,11 @@ static void add_mode(ql_sampler *sampler, const fit *at, double share) {
     for (int k = 0; k < sampler->deviate_count; k++)
         sampler->modes[ql_mode_row(sampler, mode, k) + (size_t)k] = 1;
     sampler->mixture.share[mode] = share;
-    ql_mode_match_curvature(sampler, mode);
+
+    fit same = *at;
+    quadratic local;
+    evaluate(sampler, &same, &local);
+    match_curvature(sampler, mode, &local);
 }
 
 double ql_proposal_search(ql_sampler *sampler) {
@@ -226,7 +259,7 @@ double ql_proposal_search(ql_sampler *sampler) {
     if (!descend(sampler, fits, NULL, 0))
         return (double)NAN;
 
-    sampler->monopole = ql_clamp(fits[0].misfit.monopole, 0.1, 3);
+    sampler->monopole = ql_clamp(fits[0].monopole, 0.1, 3);
     int count = find_fits(sampler, fits);
     if (recentre_free_angles(sampler, fits[0].scores))
         count = find_fits(sampler, fits);

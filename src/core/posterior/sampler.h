@@ -7,13 +7,12 @@
 #define QUADLENS_SAMPLER_H
 
 #include "core/base/dispatch.h"
-#include "core/posterior/problem.h"
+#include "core/posterior/ring.h"
 
 enum {
     QL_MAX_ROWS = 3 * (QL_MAX_IMAGES - 1), /* for each image but one, two lens equations and a delay */
     QL_DEVIATES = QL_QUANTITIES + 1 + QL_MAX_DELAYS,
     QL_MAX_MODES = 6,
-    QL_RING_POINTS = 64,
     QL_TABLE_SIZE = 65,
     QL_CHUNK = 128,                /* draws to a call of a kernel */
     QL_CHUNK_STRIDE = QL_CHUNK + 8 /* between its columns, which a power of two would crowd into few cache sets */
@@ -24,11 +23,6 @@ typedef struct {
     int count;
     double first, step, value[QL_TABLE_SIZE];
 } ql_table;
-
-/* A guess at the curve on which the radial lens equation holds. */
-typedef struct {
-    double wave[2][QL_TOP_ORDER + 1], radius, log_radius;
-} ql_ring_point;
 
 /* A mixture of normals, since turning an ellipse by 90 degrees leaves its m = 4 as it was, and shear can make up
  * the rest. The deviates after the scores are only shifted, unless `coupled`, which costs more and is for hard
@@ -50,10 +44,10 @@ typedef struct {
 
     double noise_factor[QL_MAX_DELAYS][QL_MAX_DELAYS]; /* Cholesky factor of the delays' covariance */
     double monopole;                                   /* a guess at alpha F_0 */
-    ql_ring_point ring[QL_RING_POINTS];                /* evenly spaced in angle */
-    ql_table log_evidence;                             /* of the positions, against ln(slope - 1) */
-    ql_table closeness;                                /* z_lens tau100 / tau100(z_lens), against z_lens */
-    double log_threshold;                              /* lighter draws are thinned out */
+    ql_ring ring;
+    ql_table log_evidence; /* of the positions, against ln(slope - 1) */
+    ql_table closeness;    /* z_lens tau100 / tau100(z_lens), against z_lens */
+    double log_threshold;  /* lighter draws are thinned out */
 
     ql_mixture mixture;
     size_t mode_size; /* each mode's mean, then the rows of its triangular factor */
@@ -98,7 +92,7 @@ QL_DECLARE_KERNEL(void, ql_posterior_misfit, const ql_sampler *, const double *s
                   ql_misfit *out);
 
 /* Gives each draw's log weight (-infinity if refused), its trespass (positive if it is refused for extra images),
- * and unless NULL a row of its deviates and the mode that it came from. */
+ * and unless NULL a row of its deviates and the mode that it came from, plus a half if it was spread wider. */
 QL_DECLARE_KERNEL(void, ql_posterior_explore, const ql_sampler *, double first, size_t count, double *log_weight,
                   double *trespass, double *deviates);
 

@@ -1,6 +1,6 @@
 /* The screen of the 2002 recipe, one draw to a lane of single precision. */
+#include "core/base/singles.h"
 #include "core/recipe/screen.h"
-#include "core/recipe/singles.h"
 
 /* The vectors that hold a word's draws. Each stage runs over all of them, since a short loop hides its latency. */
 enum { BATCH = QL_RECIPE_WORD / QL_SINGLE_LANES };

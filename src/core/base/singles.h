@@ -1,5 +1,5 @@
-/* Vectors in single precision, which hold twice as many lanes. They only screen draws: no result is made of them.
- */
+/* Vectors in single precision, which hold twice as many lanes. They propose and screen draws, but solve no
+ * equation. */
 #ifndef QUADLENS_SINGLES_H
 #define QUADLENS_SINGLES_H
 
@@ -8,7 +8,8 @@
 enum { QL_SINGLE_LANES = 2 * QL_LANES };
 
 typedef float vsingle __attribute__((vector_size(8 * QL_LANES)));
-typedef float vsingle_half __attribute__((vector_size(4 * QL_LANES))); /* as many lanes as a vreal */
+typedef float vsingle_half __attribute__((vector_size(4 * QL_LANES)));  /* as many lanes as a vreal */
+typedef int32_t vsingle_int __attribute__((vector_size(8 * QL_LANES))); /* also what a comparison gives */
 typedef uint32_t vsingle_bits __attribute__((vector_size(8 * QL_LANES)));
 
 QL_INLINE vsingle s_all(float x) { return x - (vsingle){0}; }
