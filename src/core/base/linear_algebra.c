@@ -1,10 +1,8 @@
 #include "core/base/linear_algebra.h"
 
-#include <gsl/gsl_linalg.h>
-
 #include "core/base/simd.h"
 
-/* These two are written out, since at these sizes GSL spends several times as long on its views and BLAS calls. */
+/* These are written out, since at these sizes GSL spends several times as long on its views and BLAS calls. */
 bool ql_cholesky(double *matrix, size_t size, size_t stride) {
     for (size_t r = 0; r < size; r++) {
         double *row = matrix + r * stride;
@@ -40,8 +38,25 @@ void ql_cholesky_solve(double *factor, size_t size, size_t stride, double *vecto
 }
 
 void ql_cholesky_invert(double *factor, size_t size, size_t stride) {
-    gsl_matrix_view view = gsl_matrix_view_array_with_tda(factor, size, size, stride);
-    gsl_linalg_cholesky_invert(&view.matrix);
+    /* L becomes its inverse, a row at a time. */
+    for (size_t r = 0; r < size; r++) {
+        double *row = factor + r * stride, inverse = row[r] = 1 / row[r];
+        for (size_t c = 0; c < r; c++) {
+            double sum = 0;
+            for (size_t k = c; k < r; k++)
+                sum -= row[k] * factor[k * stride + c];
+            row[c] = sum * inverse;
+        }
+    }
+
+    /* Then its transpose times itself. */
+    for (size_t r = 0; r < size; r++)
+        for (size_t c = 0; c <= r; c++) {
+            double sum = 0;
+            for (size_t k = r; k < size; k++)
+                sum += factor[k * stride + r] * factor[k * stride + c];
+            factor[r * stride + c] = factor[c * stride + r] = sum;
+        }
 }
 
 double ql_cholesky_log_determinant(const double *factor, size_t size, size_t stride) {

@@ -12,6 +12,8 @@
 /* The last pass is one that looked good enough, so it understates its noise: by about this, as scatter over seeds
  * shows. */
 #define VARIANCE_MARGIN 1.5
+/* A new pass throws away the last one's draws. If those were many, it does not pay below this share of the variance. */
+#define TOLERABLE_SHARE 0.35
 enum { EVIDENCE_STREAM = 1, MOST_NODES = 13, FIRST_COUNT = 128, MOST_PASSES = 7 };
 
 /* Slope - 1 at a score of its prior, kept within the range of the table. */
@@ -232,7 +234,7 @@ static ql_status fill_table(survey *s, ql_sampler *centre, double ess, double *v
     double most = fmin(4e6, (p.efficiency > 1e-3 ? 30 : 4) * (ess + 100));
     for (int passes = 1; status == QL_OK && passes < MOST_PASSES && (double)p.count < floor(most); passes++) {
         double excess = p.variance * ess / best_share(&p);
-        if (excess < (passes == 1 ? 1 : 1.5))
+        if (excess < (passes == 1 ? 1 : 1.5) || (p.variance * ess < TOLERABLE_SHARE && p.draws > ess / 4))
             break;
         p.count = (size_t)fmin(most, (double)p.count * ql_clamp(1.2 * excess, 2, fmax(16, ess / 200)));
         status = make_pass(s, &p);
