@@ -4,7 +4,7 @@ root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
 
 BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config liblua5.4-dev libgsl-dev librandom123-dev libedit-dev libcfitsio-dev
     nettle-dev libexpat1-dev libzip-dev gnuplot-nox libopenmpi-dev openmpi-bin)
-HOMEBREW_PACKAGES=(cmake pkgconf libomp lua gsl libedit cfitsio nettle expat libzip gnuplot open-mpi)
+HOMEBREW_PACKAGES=(cmake pkgconf lua gsl libedit cfitsio nettle expat libzip gnuplot open-mpi)
 TEST_PACKAGES=(lua-unit tmux poppler-utils locales git dpkg-dev file python3)
 
 say() { echo "quadlens: $*" >&2; }
@@ -40,7 +40,6 @@ find_homebrew_libraries() {
     [[ $(uname) == Darwin ]] && command -v brew >/dev/null || return 0
     local kegs
     kegs=$(brew --prefix)/opt
-    export OpenMP_ROOT=$kegs/libomp
     export PKG_CONFIG_PATH=$kegs/libedit/lib/pkgconfig:$kegs/expat/lib/pkgconfig:${PKG_CONFIG_PATH:-}
 }
 

@@ -54,7 +54,7 @@ replays() {
 }
 
 check_macos() {
-    install_packages python3-venv libomp-dev
+    install_packages python3-venv
     [[ -e $work/zig/bin/python-zig ]] || { /usr/bin/python3 -m venv "$work/zig" && "$work/zig/bin/pip" install -q ziglang; }
 
     # Only the libraries' own headers are offered, so that none of glibc's can stand in for one that Darwin lacks.
@@ -62,14 +62,14 @@ check_macos() {
     mkdir -p "$headers"
     ln -sf /usr/include/{gsl,Random123,nettle,histedit.h,fitsio.h,longnam.h,expat.h,expat_external.h,zip.h,zipconf.h} \
         /usr/include/{zlib.h,zconf.h} /usr/include/lua5.4/*.h /usr/include/x86_64-linux-gnu/lua5.4-deb-multiarch.h \
-        "$(find /usr/lib/llvm-* -name omp.h -print -quit)" "$headers"
+        "$headers"
 
     # From a folder of its own, since zig leaves objects in the working one.
     mkdir -p "$work/darwin"
     cd "$work/darwin"
     for machine in aarch64 x86_64; do
         find "$root"/{src,tests} -name '*.c' -print0 | xargs -0 -P "$jobs" -I FILE "$work/zig/bin/python-zig" cc \
-            -target "$machine-macos" -c FILE -o /dev/null -O0 -g0 -fno-sanitize=undefined -std=c11 -Xclang -fopenmp \
+            -target "$machine-macos" -c FILE -o /dev/null -O0 -g0 -fno-sanitize=undefined -std=c11 \
             -Wall -Wextra -Werror -I"$root/src" -isystem "$headers" \
             -isystem "$(pkg-config --variable=includedir ompi-c)" \
             -D_DARWIN_C_SOURCE -DQL_WITH_MPI '-DQL_VERSION=""'
@@ -79,7 +79,7 @@ check_macos() {
 
 check_arm() {
     install_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
-    unpack arm64 arm64 libgomp1 "${LIBRARIES[@]}"
+    unpack arm64 arm64 "${LIBRARIES[@]}"
     local system=$work/arm64
     PKG_CONFIG_SYSROOT_DIR=$system PKG_CONFIG_LIBDIR=$system/usr/lib/aarch64-linux-gnu/pkgconfig:$system/usr/share/pkgconfig \
         compile arm -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 -DCMAKE_C_COMPILER=aarch64-linux-gnu-gcc \
@@ -93,7 +93,7 @@ check_arm() {
 }
 
 check_clang() {
-    install_packages clang libomp-dev
+    install_packages clang
     compile clang -DCMAKE_C_COMPILER=clang
     "$work/clang/test_core"
     replays "$native" "$work/clang/quadlens"
@@ -122,7 +122,7 @@ check_unstable() {
     mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
     mkdir -p "$system/sources"
     echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror sid main" >"$system/sources/sid.list"
-    APT_SOURCES=$system/sources unpack unstable-system amd64 gnuplot-nox libgomp1 "${LIBRARIES[@]/5.4/5.5}"
+    APT_SOURCES=$system/sources unpack unstable-system amd64 gnuplot-nox "${LIBRARIES[@]/5.4/5.5}"
     rm -f "$system"/usr/lib/*/pkgconfig/lua*5?4*
     ln -sfn usr/lib "$system/lib"
     ln -sfn usr/lib64 "$system/lib64"

@@ -3,6 +3,7 @@
 
 #include "core/base/normals.h"
 #include "core/base/roots.h"
+#include "core/base/threads.h"
 #include "core/lens/terms.h"
 #include "core/recipe/recipe.h"
 
@@ -151,7 +152,34 @@ static void test_instruction_sets_agree(void) {
     ql_cancel_flag = 0;
 }
 
+enum { ITEMS = 1001 };
+
+static void count_visits(void *visits, size_t from, size_t size) {
+    for (size_t k = from; k < from + size; k++)
+        ((int *)visits)[k]++;
+}
+
+static void share_again(void *visits, size_t from, size_t size) {
+    ql_share_out(size, 3, count_visits, (int *)visits + from);
+}
+
+static void test_threads_do_each_item_once(void) {
+    enum { LOOPS = 300 };
+    static int visits[ITEMS];
+    for (int k = 0; k < LOOPS; k++) {
+        ql_set_thread_count(1 + k % 5);
+        ql_share_out(0, 1, count_visits, visits);
+        ql_share_out(ITEMS, (size_t)k + 1, k % 2 ? count_visits : share_again, visits);
+    }
+
+    bool once = true;
+    for (int k = 0; k < ITEMS; k++)
+        once &= visits[k] == LOOPS;
+    expect(once, "each loop visits each item once, on any number of threads and nested");
+}
+
 int main(void) {
+    test_threads_do_each_item_once();
     test_elementary_functions();
     test_single_precision_normals();
     test_terms_against_differences();

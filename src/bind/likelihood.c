@@ -3,6 +3,8 @@
 
 #include <gsl/gsl_sort_double.h>
 
+#include "core/base/threads.h"
+
 enum { FIT_BATCH = 64, LIKELIHOOD_SIZE = sizeof(ql_likelihood) / sizeof(double) };
 #define PUBLISHED "quadlens.published"
 
@@ -101,24 +103,29 @@ static ql_lens_samples read_samples(lua_State *L, int index) {
     return samples;
 }
 
+typedef struct {
+    ql_lens_samples samples;
+    ql_likelihood fitted;
+    ql_status status;
+} fit_job;
+
+static void fit_one(void *jobs, size_t from, size_t size) {
+    for (fit_job *job = (fit_job *)jobs + from; size > 0; size--, job++)
+        job->status = ql_cancelled() ? QL_CANCELLED : ql_likelihood_fit(&job->samples, &job->fitted);
+}
+
 /* likelihood_fit(list of lenses' samples): for each a vector, or a message. */
 static int fit(lua_State *L) {
     int count = (int)lua_rawlen(L, 1);
     luaL_argcheck(L, lua_istable(L, 1) && count <= FIT_BATCH, 1, "too many at once");
-    struct {
-        ql_lens_samples samples;
-        ql_likelihood fitted;
-        ql_status status;
-    } *job = lua_newuserdatauv(L, (size_t)count * sizeof *job, 0);
+    fit_job *job = lua_newuserdatauv(L, (size_t)count * sizeof *job, 0);
     for (int j = 0; j < count; j++) {
         lua_rawgeti(L, 1, j + 1);
         job[j].samples = read_samples(L, lua_gettop(L));
         lua_pop(L, 1);
     }
 
-#pragma omp parallel for schedule(dynamic) if (count > 2)
-    for (int j = 0; j < count; j++)
-        job[j].status = ql_cancelled() ? QL_CANCELLED : ql_likelihood_fit(&job[j].samples, &job[j].fitted);
+    ql_share_out((size_t)count, 1, fit_one, job);
 
     lua_createtable(L, count, 0);
     for (int j = 0; j < count; j++) {

@@ -1,12 +1,12 @@
 /* The process and its surroundings: clock, memory, terminal, threads, and gnuplot. */
 #include <errno.h>
-#include <omp.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "bind/bind.h"
+#include "core/base/threads.h"
 #include "io/gnuplot.h"
 
 static int wall_clock(lua_State *L) {
@@ -38,8 +38,8 @@ static int is_terminal(lua_State *L) {
 /* threads([count]): sets the count if given, and returns it. */
 static int threads(lua_State *L) {
     if (!lua_isnoneornil(L, 1))
-        omp_set_num_threads((int)ql_check_count(L, 1));
-    lua_pushinteger(L, omp_get_max_threads());
+        ql_set_thread_count((int)ql_check_count(L, 1));
+    lua_pushinteger(L, ql_thread_count());
     return 1;
 }
 

@@ -4,6 +4,7 @@
 
 #include "bind/bind.h"
 #include "bind/launcher.h"
+#include "core/base/threads.h"
 
 #define OR_ALONE "; or set " QL_ALONE "=1 to run a separate copy on each rank"
 enum { EXIT_USAGE = 2 };
@@ -36,7 +37,6 @@ static void leave_it_to_the_first(const ql_launcher *launcher, const char *reaso
 
 #ifdef QL_WITH_MPI
 #include <mpi.h>
-#include <omp.h>
 #include <sched.h>
 #include <unistd.h>
 
@@ -148,9 +148,9 @@ static void start(const ql_launcher *launcher, char **arguments) {
         refuse(FOREIGN);
 
     join_team(arguments);
-    int cores = omp_get_num_procs(), sharing = ranks_on_these_cores();
+    int cores = ql_core_count(), sharing = ranks_on_these_cores();
     if (!getenv("OMP_NUM_THREADS"))
-        omp_set_num_threads(cores > sharing ? cores / sharing : 1);
+        ql_set_thread_count(cores / sharing);
 }
 
 static int send_message(lua_State *L) {

@@ -2,6 +2,7 @@
 #include <gsl/gsl_sort.h>
 
 #include "bind/bind.h"
+#include "core/base/threads.h"
 
 #define VECTOR "quadlens.vector"
 
@@ -50,11 +51,18 @@ double *ql_extend_vector(lua_State *L, int index, int position, size_t more, dou
     return vector->value + count;
 }
 
+typedef struct {
+    double *to;
+    const double *from;
+} copy;
+
+static void copy_piece(void *context, size_t at, size_t size) {
+    const copy *job = context;
+    memcpy(job->to + at, job->from + at, size * sizeof(double));
+}
+
 void ql_copy_values(double *to, const double *from, size_t count) {
-    enum { PIECE = 1 << 13 };
-#pragma omp parallel for schedule(static) if (count > 4UL * PIECE)
-    for (size_t at = 0; at < count; at += PIECE)
-        memcpy(to + at, from + at, (count - at < PIECE ? count - at : PIECE) * sizeof *to);
+    ql_share_out(count, 1 << 15, copy_piece, &(copy){to, from});
 }
 
 static void poll(lua_State *L, size_t iteration) {

@@ -1,5 +1,4 @@
-/* Copies of this process, so that each run of a script starts from the same untouched state.
- * OpenMP's threads do not survive a fork, so the parent must never have started any. */
+/* Copies of this process, so that each run of a script starts from the same untouched state. */
 #include <errno.h>
 #include <signal.h>
 #include <sys/wait.h>

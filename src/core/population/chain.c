@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "core/base/threads.h"
+
 enum { START_DRAWS = 64, SWEEPS = 40, FEWEST_STAGES = 3, MOST_STAGES = 10, SAMPLES_PER_DIMENSION = 150 };
 /* Fresh draws come from normals of these widths, so that the chains do not stick in the tails. */
 enum { SPREADS = 3 };
@@ -107,30 +109,40 @@ static void sweep(const ql_chains *chains, ql_setting *setting, ql_walker *w) {
 
 /* Records the parameters in `out`, or else the chains' own coordinates in `trace`, a row for each chain and step.
  */
+typedef struct {
+    ql_chains *chains;
+    void (*move)(const ql_chains *, ql_setting *, ql_walker *);
+    size_t steps;
+    double *trace, *const *out;
+    atomic_bool starved;
+} stretch;
+
+static void advance_chains(void *context, size_t first, size_t count) {
+    stretch *job = context;
+    size_t size = (size_t)job->chains->size;
+    ql_setting *setting = ql_setting_new(job->chains->population);
+    if (!setting)
+        job->starved = true;
+
+    for (size_t c = first; c < first + count && setting; c++) {
+        ql_walker walker = job->chains->walker[c];
+        for (size_t row = c; row < job->steps * QL_CHAINS && !ql_cancelled(); row += QL_CHAINS) {
+            job->move(job->chains, setting, &walker);
+            if (job->trace)
+                memcpy(job->trace + row * size, walker.at.x, size * sizeof(double));
+            for (int k = 0; k < QL_PARAMETERS && job->out; k++)
+                job->out[k][row] = walker.at.parameters[k];
+        }
+        job->chains->walker[c] = walker;
+    }
+    free(setting);
+}
+
 static ql_status advance(ql_chains *chains, void (*move)(const ql_chains *, ql_setting *, ql_walker *),
                          size_t steps, double *trace, double *const *out) {
-    bool starved[QL_CHAINS];
-    size_t size = (size_t)chains->size;
-#pragma omp parallel for schedule(static)
-    for (size_t c = 0; c < QL_CHAINS; c++) {
-        ql_setting *setting = ql_setting_new(chains->population);
-        ql_walker walker = chains->walker[c];
-        for (size_t row = c; row < steps * QL_CHAINS && setting && !ql_cancelled(); row += QL_CHAINS) {
-            move(chains, setting, &walker);
-            if (trace)
-                memcpy(trace + row * size, walker.at.x, size * sizeof *trace);
-            for (int k = 0; k < QL_PARAMETERS && out; k++)
-                out[k][row] = walker.at.parameters[k];
-        }
-        chains->walker[c] = walker;
-        starved[c] = !setting;
-        free(setting);
-    }
-
-    for (size_t c = 0; c < QL_CHAINS; c++)
-        if (starved[c])
-            return QL_NO_MEMORY;
-    return ql_cancelled() ? QL_CANCELLED : QL_OK;
+    stretch job = {chains, move, steps, trace, out, false};
+    ql_share_out(QL_CHAINS, 1, advance_chains, &job);
+    return job.starved ? QL_NO_MEMORY : ql_cancelled() ? QL_CANCELLED : QL_OK;
 }
 
 ql_status ql_chains_run(ql_chains *chains, size_t steps, double *const *out) {

@@ -1,5 +1,7 @@
 #include "core/posterior/columns.h"
 
+#include "core/base/threads.h"
+
 /* The rows from `first` on, one to a lane. */
 typedef struct {
     const ql_posterior_table *table;
@@ -154,10 +156,21 @@ static vreal derive(rows at, ql_derived_column column, int image) {
                                                    : of_all_images(at, &lens, column, image);
 }
 
+typedef struct {
+    const ql_posterior_table *table;
+    ql_derived_column column;
+    int image;
+    double *out;
+} deriving;
+
+static void derive_rows(void *context, size_t from, size_t size) {
+    const deriving *job = context;
+    for (size_t first = from; first < from + size && !ql_cancelled(); first += QL_LANES)
+        v_store(job->out + first, job->table->count - first,
+                derive((rows){job->table, first}, job->column, job->image));
+}
+
 ql_status ql_posterior_derive(const ql_posterior_table *table, ql_derived_column column, int image, double *out) {
-#pragma omp parallel for schedule(static) if (table->count > 4096)
-    for (size_t first = 0; first < table->count; first += QL_LANES)
-        if (!ql_cancelled())
-            v_store(out + first, table->count - first, derive((rows){table, first}, column, image));
+    ql_share_out(table->count, 512, derive_rows, &(deriving){table, column, image, out});
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }

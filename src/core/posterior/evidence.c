@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/base/threads.h"
 #include "core/posterior/proposal.h"
 
 #define LEAST_EVIDENCE 0.01 /* relative to that of the central slope */
@@ -12,7 +13,8 @@
 /* The last pass is one that looked good enough, so it understates its noise: by about this, as scatter over seeds
  * shows. */
 #define VARIANCE_MARGIN 1.5
-/* A new pass throws away the last one's draws. If those were many, it does not pay below this share of the variance. */
+/* A new pass throws away the last one's draws. If those were many, it does not pay below this share of the
+ * variance. */
 #define TOLERABLE_SHARE 0.35
 enum { EVIDENCE_STREAM = 1, MOST_NODES = 13, FIRST_COUNT = 128, MOST_PASSES = 7 };
 
@@ -52,68 +54,66 @@ static double search_central_slope(const ql_sampler *sampler, ql_sampler *centre
     return best;
 }
 
-/* The best fit near each mode of the central proposal, at one slope. */
+/* The positions at one slope. */
 typedef struct {
-    double slope, laplace; /* the second is minus half the lowest chi-squared */
-    double relevance;      /* the share of its divisor that is evidence, not LEAST_EVIDENCE, as far as is known */
-    ql_mixture mixture;
-    double *modes;
+    ql_sampler *fit;  /* with that slope, and a mode at the best fit near each of the central proposal's */
+    double laplace;   /* minus half the lowest chi-squared */
+    double relevance; /* the share of its divisor that is evidence, not LEAST_EVIDENCE, as far as is known */
+
+    /* Its latest draws. */
+    size_t count;
+    double *weight;
+    ql_pilot pilot;
+    ql_status status;
 } node;
 
 typedef struct {
-    const ql_sampler *centre;
-    ql_sampler *walker;
+    ql_sampler *centre;
     const ql_prior *slope;
     ql_table *table;
-    bool adapted; /* whether the central proposal has been refitted to its draws */
-    int middle;   /* the node nearest to the central slope */
+    int middle; /* the node nearest to the central slope */
     node central, nodes[MOST_NODES];
 } survey;
 
-static size_t modes_bytes(const ql_sampler *sampler) {
-    return ql_mode_mean(sampler, sampler->mixture.count) * sizeof(double);
-}
+static double slope_of(const node *at) { return at->fit->problem.prior[QL_Q_SLOPE].mean; }
 
-static void move_walker(const survey *s, double slope, const ql_mixture *mixture, const double *modes) {
-    s->walker->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
-    s->walker->mixture = *mixture;
-    memcpy(s->walker->modes, modes, modes_bytes(s->walker));
-}
-
-static void follow_fits(const survey *s, const node *from, double slope, node *to) {
+static void follow_fits(const ql_sampler *from, double slope, node *to) {
     double lowest = HUGE_VAL;
-    move_walker(s, slope, &from->mixture, from->modes);
-    for (int m = 0; m < s->centre->mixture.count; m++)
-        lowest = fmin(lowest, ql_mode_descend(s->walker, m));
-
-    *to = (node){slope, -lowest / 2, 1, s->walker->mixture, to->modes};
-    memcpy(to->modes, s->walker->modes, modes_bytes(s->walker));
+    ql_sampler_copy(to->fit, from);
+    to->fit->problem.prior[QL_Q_SLOPE] = ql_prior_fixed(slope);
+    for (int m = 0; m < from->mixture.count; m++)
+        lowest = fmin(lowest, ql_mode_descend(to->fit, m));
+    to->relevance = 1;
+    to->laplace = -lowest / 2;
 }
 
-/* Follows the best fits from the central slope outwards. */
-static void place_nodes(survey *s, ql_sampler *centre) {
-    ql_sampler_copy(s->walker, centre);
-    follow_fits(s, &(node){.mixture = centre->mixture, .modes = centre->modes},
-                centre->problem.prior[QL_Q_SLOPE].mean, &s->central);
-
-    for (int k = s->middle; k < s->table->count; k++)
-        follow_fits(s, k == s->middle ? &s->central : &s->nodes[k - 1],
-                    1 + ql_exp(s->table->first + k * s->table->step), &s->nodes[k]);
-    for (int k = s->middle - 1; k >= 0; k--)
-        follow_fits(s, &s->nodes[k + 1], 1 + ql_exp(s->table->first + k * s->table->step), &s->nodes[k]);
-}
-
-/* Every node takes the same draws, about its own fits or from the adapted proposal moved as they move, so that the
- * nodes' errors mostly cancel in their ratios. */
-static ql_status draw_at(const survey *s, const node *at, size_t count, double *weight, ql_pilot *pilot) {
-    move_walker(s, at->slope, s->adapted ? &s->centre->mixture : &at->mixture,
-                s->adapted ? s->centre->modes : at->modes);
-    for (int m = 0; s->adapted && m < s->centre->mixture.count; m++) {
-        size_t mean = ql_mode_mean(s->centre, m);
-        for (size_t k = mean; k < mean + (size_t)s->centre->outer_count; k++)
-            s->walker->modes[k] += at->modes[k] - s->central.modes[k];
+/* Side 0 goes down from the central slope, and side 1 up. */
+static void follow_sides(void *context, size_t first, size_t sides) {
+    survey *s = context;
+    for (int side = (int)first; side < (int)(first + sides); side++) {
+        const node *from = &s->central;
+        for (int k = s->middle - 1 + side; k >= 0 && k < s->table->count; k += side ? 1 : -1) {
+            follow_fits(from->fit, 1 + ql_exp(s->table->first + k * s->table->step), &s->nodes[k]);
+            from = &s->nodes[k];
+        }
     }
-    return ql_proposal_try(s->walker, FIRST_DRAW, count, weight, pilot);
+}
+
+static void place_nodes(survey *s) {
+    follow_fits(s->centre, s->centre->problem.prior[QL_Q_SLOPE].mean, &s->central);
+    ql_share_out(2, 1, follow_sides, s);
+}
+
+/* Gives every node the adapted central proposal, moved as the best fits move. */
+static void adopt_proposal(const survey *s) {
+    const ql_sampler *centre = s->centre;
+    for (const node *at = s->nodes; at < s->nodes + s->table->count; at++) {
+        at->fit->mixture = centre->mixture;
+        for (size_t k = 0; k < ql_mode_mean(centre, centre->mixture.count); k++) {
+            bool is_score = k % centre->mode_size < (size_t)centre->outer_count;
+            at->fit->modes[k] = centre->modes[k] + (is_score ? at->fit->modes[k] - s->central.fit->modes[k] : 0);
+        }
+    }
 }
 
 /* How far an error in the step from node k - 1 to node k moves the mean slope, in units of its deviation. The floor
@@ -121,7 +121,7 @@ static ql_status draw_at(const survey *s, const node *at, size_t count, double *
 static double leverage(const survey *s, int k) {
     if (k == 0 || k == s->table->count)
         return 0;
-    double score = ((s->nodes[k - 1].slope + s->nodes[k].slope) / 2 - s->slope->mean) / s->slope->sigma;
+    double score = ((slope_of(&s->nodes[k - 1]) + slope_of(&s->nodes[k])) / 2 - s->slope->mean) / s->slope->sigma;
     double relevance = s->nodes[k > s->middle ? k : k - 1].relevance;
     return fmax(0.02, ql_exp(-score * score / 2) / sqrt(2 * QL_PI)) * fmin(1, 2 * relevance);
 }
@@ -156,51 +156,61 @@ static void truncate_weights(double *weight, size_t count) {
         weight[i] = weight[i] > most ? most : weight[i];
 }
 
+/* Every node takes the same draws, so that their errors mostly cancel in their ratios. */
+static void draw_at_nodes(void *nodes, size_t first, size_t count) {
+    for (node *at = (node *)nodes + first; count > 0; count--, at++) {
+        at->status = ql_proposal_try(at->fit, FIRST_DRAW, at->count, at->weight, &at->pilot);
+        truncate_weights(at->weight, at->count);
+    }
+}
+
 /* Builds the table up from the ratios of adjacent nodes. `influence` gathers each draw's part in the error of the
  * mean slope, whose variance is the sum of their squares. */
-static ql_status measure_steps(const survey *s, pass *p, double *weight[2], double *influence) {
-    ql_pilot pilot[2] = {0};
-    p->draws = 0;
-    for (int k = 0; k < s->table->count; k++) {
-        size_t count = step_count(s, p, k), next = step_count(s, p, k + 1);
-        size_t drawn = count > next ? count : next;
-        int now = k % 2, before = !now;
-        ql_status status = draw_at(s, &s->nodes[k], drawn, weight[now], &pilot[now]);
-        if (status != QL_OK)
-            return status;
-        truncate_weights(weight[now], drawn);
-        p->draws += (double)drawn;
-        p->efficiency = k == s->middle ? pilot[now].efficiency : p->efficiency;
-        if (k == 0) {
-            s->table->value[0] = 0;
-            continue;
-        }
+static void measure_steps(const survey *s, const pass *p, double *influence) {
+    s->table->value[0] = 0;
+    for (int k = 1; k < s->table->count; k++) {
+        const node *before = &s->nodes[k - 1], *now = &s->nodes[k];
+        size_t count = step_count(s, p, k);
+        double ess[2], mean[2] = {mean_of(before->weight, count, &ess[0]), mean_of(now->weight, count, &ess[1])};
 
         /* Where hardly any model is allowed the estimate is noise, and the best fits stand in. */
-        double ess[2], mean[2] = {mean_of(weight[0], count, &ess[0]), mean_of(weight[1], count, &ess[1])};
-        double rise = s->nodes[k].laplace - s->nodes[k - 1].laplace;
+        double rise = now->laplace - before->laplace;
         if (ess[0] >= 5 && ess[1] >= 5) {
-            rise = pilot[now].log_mean - pilot[before].log_mean + ql_log(mean[now] / mean[before]);
+            rise = now->pilot.log_mean - before->pilot.log_mean + ql_log(mean[1] / mean[0]);
             double scale = leverage(s, k) / (double)count;
             for (size_t i = 0; i < count; i++)
-                influence[i] += scale * (weight[now][i] / mean[now] - weight[before][i] / mean[before]);
+                influence[i] += scale * (now->weight[i] / mean[1] - before->weight[i] / mean[0]);
         }
         s->table->value[k] = s->table->value[k - 1] + (isfinite(rise) ? rise : 0);
     }
-    return QL_OK;
 }
 
 static ql_status make_pass(survey *s, pass *p) {
-    size_t room = (p->count > p->least ? p->count : p->least) + 1;
-    double *memory = calloc(3 * room, sizeof *memory);
-    if (!memory)
+    size_t nodes = (size_t)s->table->count, room = (p->count > p->least ? p->count : p->least) + 1, draws = 0;
+    for (int k = 0; k < s->table->count; k++) {
+        size_t below = step_count(s, p, k), above = step_count(s, p, k + 1);
+        draws += s->nodes[k].count = below > above ? below : above;
+    }
+    double *influence = calloc(room + draws, sizeof *influence);
+    if (!influence)
         return QL_NO_MEMORY;
-    ql_status status = measure_steps(s, p, (double *[]){memory + room, memory + 2 * room}, memory);
+    for (size_t k = 0, used = room; k < nodes; used += s->nodes[k++].count)
+        s->nodes[k].weight = influence + used;
 
+    /* Threads share the nodes, unless each node has enough draws to share. */
+    ql_share_out(nodes, p->count > 8UL * QL_CHUNK ? nodes : 1, draw_at_nodes, s->nodes);
+    ql_status status = QL_OK;
+    for (size_t k = 0; k < nodes; k++)
+        status = status == QL_OK ? s->nodes[k].status : status;
+    if (status == QL_OK)
+        measure_steps(s, p, influence);
+
+    p->draws = (double)draws;
+    p->efficiency = s->nodes[s->middle].pilot.efficiency;
     p->variance = 0;
     for (size_t i = 0; i < room; i++)
-        p->variance += VARIANCE_MARGIN * memory[i] * memory[i];
-    free(memory);
+        p->variance += VARIANCE_MARGIN * influence[i] * influence[i];
+    free(influence);
 
     for (int k = 0; k < s->table->count; k++)
         s->nodes[k].relevance = 1 / (1 + LEAST_EVIDENCE * ql_exp(s->table->value[s->middle] - s->table->value[k]));
@@ -214,19 +224,19 @@ static double best_share(const pass *p) {
 }
 
 /* A first pass with few draws often suffices. If not, it tells how many are needed. */
-static ql_status fill_table(survey *s, ql_sampler *centre, double ess, double *variance) {
+static ql_status fill_table(survey *s, double ess, double *variance) {
     pass p = {.count = s->table->count > 4 ? FIRST_COUNT : FIRST_COUNT / 2};
     p.least = p.count / 4;
-    place_nodes(s, centre);
+    place_nodes(s);
     ql_status status = make_pass(s, &p);
 
     if (status == QL_OK && p.efficiency < (p.variance * ess > 1 ? 0.6 : 0.3)) {
         ql_pilot pilot;
-        status = ql_proposal_adapt(centre, 512, &pilot);
-        s->adapted = true;
+        status = ql_proposal_adapt(s->centre, 512, &pilot);
         p.count = (size_t)(FIRST_COUNT / fmax(pilot.efficiency, 0.02));
         p.least = p.count / 4;
-        place_nodes(s, centre);
+        place_nodes(s);
+        adopt_proposal(s);
         status = status == QL_OK ? make_pass(s, &p) : status;
     }
 
@@ -243,10 +253,9 @@ static ql_status fill_table(survey *s, ql_sampler *centre, double ess, double *v
     return status;
 }
 
-static ql_status tabulate(ql_sampler *sampler, ql_sampler *centre, ql_sampler *walker, double ess,
-                          double *variance) {
+static ql_status tabulate(ql_sampler *sampler, ql_sampler *centre, double ess, double *variance) {
     ql_table *table = &sampler->log_evidence;
-    survey s = {.centre = centre, .walker = walker, .slope = &sampler->problem.prior[QL_Q_SLOPE], .table = table};
+    survey s = {.centre = centre, .slope = &sampler->problem.prior[QL_Q_SLOPE], .table = table};
     table->first = ql_log(tabulated_excess(s.slope, -FARTHEST_SCORE));
     double span = ql_log(tabulated_excess(s.slope, FARTHEST_SCORE)) - table->first;
     if (span < 1e-6)
@@ -257,14 +266,15 @@ static ql_status tabulate(ql_sampler *sampler, ql_sampler *centre, ql_sampler *w
     double central = ql_log(fmax(centre->problem.prior[QL_Q_SLOPE].mean - 1, 0.05));
     s.middle = (int)ql_clamp(round((central - table->first) / table->step), 0, table->count - 1);
 
-    size_t room = ql_mode_mean(centre, QL_MAX_MODES);
-    s.central.modes = malloc((size_t)(table->count + 1) * room * sizeof(double));
-    if (!s.central.modes)
+    size_t size = ql_sampler_size(&centre->problem);
+    char *fits = malloc((size_t)(table->count + 1) * size);
+    if (!fits)
         return QL_NO_MEMORY;
+    s.central.fit = (void *)fits;
     for (int k = 0; k < table->count; k++)
-        s.nodes[k].modes = s.central.modes + (size_t)(k + 1) * room;
-    ql_status status = fill_table(&s, centre, ess, variance);
-    free(s.central.modes);
+        s.nodes[k].fit = (void *)(fits + (size_t)(k + 1) * size);
+    ql_status status = fill_table(&s, ess, variance);
+    free(fits);
 
     /* Where the positions all but exclude a slope, dividing in full would force absurd galaxies into the posterior.
      */
@@ -285,22 +295,40 @@ static void report_fermat(const ql_sampler *sampler, ql_sampler *centre, ql_posi
     memcpy(report->fermat_variance, misfit.fermat_variance, sizeof report->fermat_variance);
 }
 
-ql_status ql_evidence_tabulate(ql_sampler *sampler, double ess, ql_position_report *report) {
+/* The positions alone, and the whole problem, are searched side by side. */
+typedef struct {
+    ql_sampler *sampler, *original, *centre, *spare;
+    double position_chi2, chi2;
+} searches;
+
+static void search_each(void *context, size_t first, size_t count) {
+    searches *job = context;
+    if (first == 0)
+        job->position_chi2 = search_central_slope(job->original, job->centre, job->spare);
+    if (first + count > 1)
+        job->chi2 = ql_proposal_search(job->sampler);
+}
+
+ql_status ql_evidence_tabulate(ql_sampler *sampler, double ess, ql_position_report *report, double *chi2) {
     size_t size = ql_sampler_size(&sampler->problem);
-    ql_sampler *centre = malloc(size), *spare = malloc(size);
-    ql_status status = centre && spare ? QL_OK : QL_NO_MEMORY;
-    *report = (ql_position_report){0};
+    searches job = {sampler, malloc(size), malloc(size), malloc(size), (double)NAN, (double)NAN};
+    ql_status status = job.original && job.centre && job.spare ? QL_OK : QL_NO_MEMORY;
     sampler->log_evidence.count = 0;
 
     if (status == QL_OK) {
-        report->chi2 = search_central_slope(sampler, centre, spare);
-        status = isfinite(report->chi2) ? QL_OK : QL_TOO_RIGID;
+        ql_sampler_copy(job.original, sampler);
+        ql_share_out(2, 1, search_each, &job);
+        status = isfinite(job.position_chi2) && isfinite(job.chi2) ? QL_OK : QL_TOO_RIGID;
     }
+    *report = (ql_position_report){.chi2 = job.position_chi2};
+    *chi2 = job.chi2;
+
     if (status == QL_OK) {
-        report_fermat(sampler, centre, report);
-        status = tabulate(sampler, centre, spare, ess, &report->variance);
+        report_fermat(sampler, job.centre, report);
+        status = tabulate(sampler, job.centre, ess, &report->variance);
     }
-    free(centre);
-    free(spare);
+    free(job.original);
+    free(job.centre);
+    free(job.spare);
     return status;
 }

@@ -12,7 +12,8 @@ typedef struct {
     double variance;
 } ql_position_report;
 
-/* Fills the sampler's table, with an effort that suits a posterior of `ess` effective samples. */
-ql_status ql_evidence_tabulate(ql_sampler *sampler, double ess, ql_position_report *report);
+/* Fills the sampler's table, with an effort that suits a posterior of `ess` effective samples. Meanwhile it runs
+ * ql_proposal_search on the sampler, whose result goes into `chi2`. */
+ql_status ql_evidence_tabulate(ql_sampler *sampler, double ess, ql_position_report *report, double *chi2);
 
 #endif

@@ -51,13 +51,9 @@ static ql_status set_up(ql_sampler *sampler) {
 ql_status ql_posterior_prepare(ql_sampler *sampler, double ess, ql_fit_report *report) {
     ql_status status = set_up(sampler);
     if (status == QL_OK)
-        status = ql_evidence_tabulate(sampler, ess, &report->positions);
+        status = ql_evidence_tabulate(sampler, ess, &report->positions, &report->chi2);
     if (status != QL_OK)
         return status;
-
-    report->chi2 = ql_proposal_search(sampler);
-    if (!isfinite(report->chi2))
-        return QL_TOO_RIGID;
 
     ql_pilot pilot;
     sampler->problem.stream.purpose += PILOT_STREAM;

@@ -1,6 +1,7 @@
 /* Improves the proposal from weighted pilot runs (population Monte Carlo). */
 #include <stdlib.h>
 
+#include "core/base/threads.h"
 #include "core/posterior/proposal.h"
 
 enum { FIRST_HARD_ROUND = 3, FIRST_COUPLED_ROUND = 5, HOPELESS_ROUND = 14, MAX_ROUNDS = 30 };
@@ -16,15 +17,23 @@ static ql_pilot_run allocate(size_t count, size_t deviates) {
     return (ql_pilot_run){count, memory, memory + count, memory + 2 * count, deviates ? memory + 3 * count : NULL};
 }
 
+typedef struct {
+    const ql_sampler *sampler;
+    double first;
+    const ql_pilot_run *run;
+} exploring;
+
+static void explore_piece(void *context, size_t from, size_t size) {
+    const exploring *job = context;
+    const ql_pilot_run *run = job->run;
+    double *deviates = run->deviates ? run->deviates + from * (size_t)(job->sampler->deviate_count + 1) : NULL;
+    if (!ql_cancelled())
+        QL_DISPATCH(ql_posterior_explore, job->sampler, job->first + (double)from, size, run->log_weight + from,
+                    run->trespass + from, deviates);
+}
+
 static void explore(const ql_sampler *sampler, double first, const ql_pilot_run *run) {
-#pragma omp parallel for schedule(dynamic) if (run->count > QL_CHUNK)
-    for (size_t from = 0; from < run->count; from += QL_CHUNK / 2) {
-        size_t size = run->count - from < QL_CHUNK / 2 ? run->count - from : QL_CHUNK / 2;
-        double *deviates = run->deviates ? run->deviates + from * (size_t)(sampler->deviate_count + 1) : NULL;
-        if (!ql_cancelled())
-            QL_DISPATCH(ql_posterior_explore, sampler, first + (double)from, size, run->log_weight + from,
-                        run->trespass + from, deviates);
-    }
+    ql_share_out(run->count, QL_CHUNK / 4, explore_piece, &(exploring){sampler, first, run});
 }
 
 /* Sets the weights, with a mean of 1, to exp(power ln w - trespass / leniency). They are the true ones for power 1

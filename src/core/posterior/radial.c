@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/base/threads.h"
 #include "core/dynamics/free_profile.h"
 
 #define GOOD_ENOUGH 0.6 /* an efficiency that further pilot runs would hardly repay */
@@ -131,13 +132,18 @@ ql_status ql_radial_start(ql_radial *radial, const ql_jeans_tables *tables, cons
     return status;
 }
 
+typedef struct {
+    const ql_radial *radial;
+    const ql_radial_rows *rows;
+    double first, *const *out;
+} drawing;
+
+static void draw_rows(void *context, size_t from, size_t size) {
+    const drawing *job = context;
+    QL_DISPATCH(ql_radial_sample, job->radial, job->rows, job->first, from, from + size, job->out);
+}
+
 ql_status ql_radial_draw(const ql_radial *radial, const ql_radial_rows *rows, double first, double *const *out) {
-    enum { CHUNK = 128 };
-    size_t chunks = (rows->count + CHUNK - 1) / CHUNK;
-#pragma omp parallel for schedule(dynamic) if (chunks > 1)
-    for (size_t chunk = 0; chunk < chunks; chunk++) {
-        size_t from = chunk * CHUNK, to = rows->count - from < CHUNK ? rows->count : from + CHUNK;
-        QL_DISPATCH(ql_radial_sample, radial, rows, first, from, to, out);
-    }
+    ql_share_out(rows->count, 128, draw_rows, &(drawing){radial, rows, first, out});
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }

@@ -1,5 +1,7 @@
 #include "core/recipe/recipe.h"
 
+#include "core/base/threads.h"
+
 void ql_recipe_prepare(ql_recipe *recipe) {
     memset(recipe->moment, 0, sizeof recipe->moment);
     for (int i = 0; i < 4; i++) {
@@ -21,12 +23,23 @@ void ql_recipe_prepare(ql_recipe *recipe) {
     }
 }
 
+typedef struct {
+    const ql_recipe *recipe;
+    const double *draws;
+    ql_recipe_column column;
+    int image;
+    double *out;
+} evaluation;
+
+static void evaluate_chunk(void *context, size_t from, size_t size) {
+    const evaluation *job = context;
+    if (!ql_cancelled())
+        QL_DISPATCH(ql_recipe_column_of, job->recipe, job->draws + from, size, job->column, job->image,
+                    job->out + from);
+}
+
 ql_status ql_recipe_evaluate(const ql_recipe *recipe, const double *draws, size_t count, ql_recipe_column column,
                              int image, double *out) {
-#pragma omp parallel for schedule(guided) if (count > 4UL * QL_RECIPE_CHUNK)
-    for (size_t from = 0; from < count; from += QL_RECIPE_CHUNK)
-        if (!ql_cancelled())
-            QL_DISPATCH(ql_recipe_column_of, recipe, draws + from, ql_recipe_in_chunk(count - from), column, image,
-                        out + from);
+    ql_share_out(count, QL_RECIPE_CHUNK, evaluate_chunk, &(evaluation){recipe, draws, column, image, out});
     return ql_cancelled() ? QL_CANCELLED : QL_OK;
 }

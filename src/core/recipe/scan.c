@@ -1,5 +1,6 @@
 #include "core/recipe/scan.h"
 
+#include "core/base/threads.h"
 #include "core/recipe/screen.h"
 
 enum { WORDS = QL_RECIPE_CHUNK / QL_RECIPE_WORD };
@@ -42,22 +43,35 @@ static void scan_chunk(const ql_recipe *recipe, const ql_screen *screen, double 
     }
 }
 
+typedef struct {
+    const ql_recipe *recipe;
+    ql_screen screen;
+    ql_scan *scan;
+    atomic_size_t removed[QL_RECIPE_MAX_CUTS];
+} scanning;
+
+static void scan_piece(void *context, size_t first, size_t size) {
+    scanning *job = context;
+    size_t removed[QL_RECIPE_MAX_CUTS] = {0};
+    for (size_t from = first; from < first + size && !ql_cancelled(); from += QL_RECIPE_CHUNK)
+        scan_chunk(job->recipe, &job->screen, job->scan->first + (double)from,
+                   ql_recipe_in_chunk(first + size - from), &job->scan->chunk[from / QL_RECIPE_CHUNK], removed);
+    for (int c = 0; c < job->screen.cut_count; c++)
+        job->removed[c] += removed[c];
+}
+
 ql_status ql_scan_draws(const ql_recipe *recipe, const ql_recipe_cut *cuts, int cut_count, double first,
                         size_t count, ql_scan *scan, size_t *removed) {
-    const ql_screen screen = ql_screen_prepare(recipe, cuts, cut_count);
+    scanning job = {.recipe = recipe, .screen = ql_screen_prepare(recipe, cuts, cut_count), .scan = scan};
     const size_t chunks = chunks_for(count);
     *scan = (ql_scan){.first = first};
 
-#pragma omp parallel for schedule(dynamic, 2) reduction(+ : removed[:QL_RECIPE_MAX_CUTS]) if (chunks > 2)
-    for (size_t k = 0; k < chunks; k++) {
-        size_t from = k * QL_RECIPE_CHUNK;
-        if (!ql_cancelled())
-            scan_chunk(recipe, &screen, first + (double)from, ql_recipe_in_chunk(count - from), &scan->chunk[k],
-                       removed);
-    }
+    ql_share_out(count, 4UL * QL_RECIPE_CHUNK, scan_piece, &job);
     if (ql_cancelled())
         return QL_CANCELLED;
 
+    for (int c = 0; c < cut_count; c++)
+        removed[c] += job.removed[c];
     scan->chunks = chunks;
     for (size_t k = 0; k < chunks; k++) {
         scan->chunk[k].kept_before = scan->kept;
@@ -66,9 +80,18 @@ ql_status ql_scan_draws(const ql_recipe *recipe, const ql_recipe_cut *cuts, int 
     return QL_OK;
 }
 
+typedef struct {
+    const ql_scan *scan;
+    double *draws;
+} listing;
+
+static void list_chunks(void *context, size_t from, size_t size) {
+    const listing *job = context;
+    for (size_t k = from; k < from + size; k++)
+        list_bits(job->scan->chunk[k].passed, job->scan->first + (double)(k * QL_RECIPE_CHUNK),
+                  job->draws + job->scan->chunk[k].kept_before);
+}
+
 void ql_scan_list(const ql_scan *scan, double *draws) {
-#pragma omp parallel for schedule(static) if (scan->chunks > 16)
-    for (size_t k = 0; k < scan->chunks; k++)
-        list_bits(scan->chunk[k].passed, scan->first + (double)(k * QL_RECIPE_CHUNK),
-                  draws + scan->chunk[k].kept_before);
+    ql_share_out(scan->chunks, 16, list_chunks, &(listing){scan, draws});
 }
