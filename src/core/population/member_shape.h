@@ -139,6 +139,8 @@ QL_INLINE shape_prior seen_as(const ql_population *population, const double *len
  */
 QL_INLINE void weigh_slope(vreal centre, vreal tilt, vreal curvature, integrand *f) {
     vreal x = f->excess - centre, variance = f->excess_width * f->excess_width;
+    curvature =
+        v_select(curvature * variance < -0.5, -0.5 / variance, curvature); /* or it could not be normalised */
     vreal shrink = 1.0 / (1.0 + curvature * variance), pull = tilt - curvature * x;
     f->level += x * (tilt - 0.5 * curvature * x) + 0.5 * pull * pull * variance * shrink;
     f->height *= shrink;
@@ -147,29 +149,29 @@ QL_INLINE void weigh_slope(vreal centre, vreal tilt, vreal curvature, integrand 
 }
 
 /* The images' own preference for a slope, from equation 6 at a shallower and a steeper one. The shape that they
- * imply is linear in the slope, so chi-squared is a parabola in that. The height is one in its logarithm, tau. */
+ * imply is linear in the slope, so chi-squared is a parabola in that. The height is nearly a power of slope - 1. */
 QL_INLINE void lean_slope(const ql_population *population, const double *lens, const shape_prior *prior,
                           evidence central, integrand *f) {
     vreal excess = v_exp(DELAYS(t_centre)), rise[2], chi2[2];
-    const double steeper[2] = {1 - LEANING_STEP, 1 + LEANING_STEP},
-                 tau[2] = {ql_log(steeper[0]), ql_log(steeper[1])};
+    const double steeper[2] = {1 - LEANING_STEP, 1 + LEANING_STEP};
     for (int side = 0; side < 2; side++) {
         vreal spread[PAIRS], form[FORM];
         shape_prior seen = seen_as(population, lens, prior, excess, steeper[side]);
         project_prior(&seen, lens, spread);
         evidence there = shape_evidence(lens, form, weigh_shape(PLACE_OF(likelihood.shape.central), spread, form));
-        rise[side] = (there.log_height - central.log_height) * (0.5 / tau[side]);
+        rise[side] = 0.5 * (there.log_height - central.log_height);
         chi2[side] = there.chi2 - central.chi2;
     }
 
-    vreal bend = (rise[1] - rise[0]) * (1 / (tau[1] - tau[0]));
-    f->tilt += rise[1] - bend * tau[1];
-    f->curvature += v_max(-2.0 * bend, v_all(0));
+    vreal power = (rise[1] - rise[0]) * (1 / ql_log(steeper[1] / steeper[0]));
+    vreal beyond_power = rise[1] - power * ql_log(steeper[1]); /* on both sides */
+    f->tilt += power;
 
     /* No slope can do more than undo the whole chi-squared. */
-    vreal per_step = 1.0 / (LEANING_STEP * excess), tilt = 0.25 * (chi2[0] - chi2[1]) * per_step;
+    vreal per_step = 1.0 / (LEANING_STEP * excess), tilt = 0.25 * (chi2[0] - chi2[1]);
     vreal whole = v_max(central.chi2 + AT(likelihood.shape.central.own_form, QL_PACKED(ONE, ONE)), v_all(0)) + 1.0;
-    weigh_slope(excess, tilt, v_max(0.5 * (chi2[0] + chi2[1]) * per_step * per_step, tilt * tilt / whole), f);
+    vreal curvature = v_max(0.5 * (chi2[0] + chi2[1]), tilt * tilt / whole) - 2.0 * beyond_power;
+    weigh_slope(excess, tilt * per_step, curvature * per_step * per_step, f);
 }
 
 /* Leaves a form in u, tau and 1, and a cubic term. The noise's growth with u, and the curvature of the measured
