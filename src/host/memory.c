@@ -13,19 +13,30 @@ enum { COLUMN = 4 << 10, LARGE_BLOCK = 4 << 20, LARGE_RUN = 16 << 20 }; /* bytes
 
 static size_t used, limit = SIZE_MAX;
 
-/* Freed small blocks wait in lists by size, up to CACHE_BYTES: scripts make and drop tables far faster than
- * malloc's own caches hold. Not under AddressSanitizer, which must see every free. */
+/* Small blocks are cut from slabs, each of one size. Scripts make and drop tables far faster than malloc serves
+ * them, and ever more so as its heap fragments. Not under AddressSanitizer, which must see every free. */
+enum { GRAIN = 16, CLASSES = 64, SLAB = 32 << 10, MOST_SPARE_SLABS = 128 };
 #ifdef QL_SANITIZED
-enum { GRAIN = 16, CLASSES = 1, CACHE_BYTES = 0 };
+enum { LARGEST_SMALL = 0 };
 #else
-enum { GRAIN = 16, CLASSES = 20, CACHE_BYTES = 4 << 20 };
+enum { LARGEST_SMALL = GRAIN * CLASSES };
 #endif
-static void *cache[CLASSES];
-static size_t cached;
 
-/* A class holds 8 bytes over a multiple of 16, as malloc's own blocks do. */
-static size_t class_of(size_t size) { return (size + GRAIN / 2 - 1) / GRAIN; }
-static size_t class_size(size_t class) { return class * GRAIN + GRAIN / 2; }
+/* It starts at a multiple of SLAB, so a block's address gives its slab. */
+typedef struct slab {
+    struct slab *previous, *next;
+    void *freed;     /* each freed block points to the next */
+    char *untouched; /* the first block that has never been used */
+    size_t taken, capacity;
+    _Alignas(GRAIN) char blocks[];
+} slab;
+
+static slab *with_room[CLASSES], *spare;
+static int spare_count;
+
+static bool is_small(size_t size) { return size > 0 && size <= LARGEST_SMALL; }
+static size_t class_of(size_t size) { return (size - 1) / GRAIN; }
+static size_t class_size(size_t class) { return (class + 1) * GRAIN; }
 
 /* Page faults cost a column more than filling it does, unless the pages are huge. */
 static void ask_for_huge_pages(char *start, size_t size) {
@@ -54,53 +65,130 @@ static void follow_heap(void) {
 #endif
 }
 
-static void *acquire_column(size_t size) {
+static void *acquire_large(size_t size) {
     char *block = malloc(size);
-    if (used >= LARGE_RUN)
+    if (size >= COLUMN && used >= LARGE_RUN)
         follow_heap();
     if (block && size >= LARGE_BLOCK)
         ask_for_huge_pages(block, size);
     return block;
 }
 
-static void *acquire(size_t size) {
-    if (size >= COLUMN)
-        return acquire_column(size);
-    size_t class = class_of(size);
-    if (class >= CLASSES || !cache[class])
-        return malloc(class >= CLASSES ? size : class_size(class));
-    void *block = cache[class];
-    cache[class] = *(void **)block;
-    cached -= class_size(class);
+static void enlist(slab *s, size_t class) {
+    s->previous = NULL;
+    s->next = with_room[class];
+    if (s->next)
+        s->next->previous = s;
+    with_room[class] = s;
+}
+
+static void delist(slab *s, size_t class) {
+    *(s->previous ? &s->previous->next : &with_room[class]) = s->next;
+    if (s->next)
+        s->next->previous = s->previous;
+}
+
+static bool add_slab(size_t class) {
+    const size_t size = SLAB - GRAIN; /* with malloc's own header, slabs then lie end to end */
+    void *memory = spare;
+    if (spare) {
+        spare = spare->next;
+        spare_count--;
+    } else if (posix_memalign(&memory, SLAB, size) != 0) {
+        return false;
+    } else if (used >= LARGE_RUN) {
+        follow_heap();
+    }
+
+    slab *s = memory;
+    *s = (slab){.untouched = s->blocks, .capacity = (size - sizeof *s) / class_size(class)};
+    enlist(s, class);
+    return true;
+}
+
+/* An empty slab may serve another size, or go back to malloc. */
+static void retire_slab(slab *s, size_t class) {
+    delist(s, class);
+    if (spare_count == MOST_SPARE_SLABS) {
+        free(s);
+        return;
+    }
+    s->next = spare;
+    spare = s;
+    spare_count++;
+}
+
+static inline void *take_block(size_t class) {
+    slab *s = with_room[class];
+    void *block = s->freed;
+    if (block) {
+        s->freed = *(void **)block;
+    } else {
+        block = s->untouched;
+        s->untouched += class_size(class);
+    }
+    if (++s->taken == s->capacity)
+        delist(s, class);
     return block;
 }
 
+static inline void return_block(void *block, size_t class) {
+    slab *s = (slab *)((char *)block - (uintptr_t)block % SLAB);
+    *(void **)block = s->freed;
+    s->freed = block;
+    if (s->taken-- == s->capacity)
+        enlist(s, class);
+    else if (s->taken == 0)
+        retire_slab(s, class);
+}
+
+static bool over_limit(size_t more) { return used > limit || more > limit - used; }
+
+static void *acquire(size_t size) {
+    if (!is_small(size))
+        return acquire_large(size);
+    return with_room[class_of(size)] || add_slab(class_of(size)) ? take_block(class_of(size)) : NULL;
+}
+
 static void release(void *block, size_t size) {
-    size_t class = class_of(size);
-    if (!block || class >= CLASSES || cached + class_size(class) > CACHE_BYTES) {
+    if (is_small(size))
+        return_block(block, class_of(size));
+    else
         free(block);
-        return;
+}
+
+/* Kept out of ql_allocate, so that its common cases need not save registers. */
+__attribute__((noinline)) static void *resize(void *block, size_t old_size, size_t new_size) {
+    if (new_size > old_size && over_limit(new_size - old_size))
+        return NULL;
+
+    bool moves = !block || is_small(old_size) || is_small(new_size);
+    void *resized = moves ? acquire(new_size) : realloc(block, new_size);
+    if (!resized)
+        return NULL;
+    if (moves && block) {
+        memcpy(resized, block, old_size < new_size ? old_size : new_size);
+        release(block, old_size);
     }
-    *(void **)block = cache[class];
-    cache[class] = block;
-    cached += class_size(class);
+    used += new_size - old_size;
+    return resized;
 }
 
 void *ql_allocate(void *unused, void *block, size_t old_size, size_t new_size) {
     (void)unused;
-    old_size = block ? old_size : 0; /* for a new block, Lua passes the kind of object */
-    if (new_size > old_size && (used > limit || new_size - old_size > limit - used))
+    if (new_size == 0) {
+        if (block) {
+            used -= old_size;
+            release(block, old_size);
+        }
         return NULL;
-    void *resized = NULL;
-    if (new_size == 0)
-        release(block, old_size);
-    else if (!block)
-        resized = acquire(new_size);
-    else
-        resized = realloc(block, class_of(new_size) < CLASSES ? class_size(class_of(new_size)) : new_size);
-    if (resized || new_size == 0)
-        used += new_size - old_size;
-    return resized;
+    }
+
+    if (!block && is_small(new_size) && with_room[class_of(new_size)] && !over_limit(new_size)) {
+        used += new_size;
+        return take_block(class_of(new_size));
+    }
+    return resize(block, block ? old_size : 0, new_size); /* for a new block, Lua passes the kind of object */
 }
 
 /* limit_memory([bytes]). */
