@@ -14,7 +14,10 @@ typedef struct {
     double noise; /* of its values */
 } ql_periodic;
 
-/* Gives QL_RING when the function vanishes everywhere. */
+/* Gives QL_RING when the function vanishes everywhere. The last batch evaluated has a point next to each root, in
+ * the same order. */
 ql_status ql_roots_find(const ql_periodic *function, double roots[QL_MAX_ROOTS], int *count);
+/* The same, where the function is known to fall through a single root between `low` and `high`. */
+double ql_root_between(const ql_periodic *function, double low, double high, double guess);
 
 #endif

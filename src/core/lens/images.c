@@ -14,33 +14,6 @@ static bool positive_everywhere(const ql_shape *shape) {
     return true;
 }
 
-/* Gives `count` images, one to a lane, their magnifications, arrival times and kinds. */
-static void describe(const ql_lensing *lensing, const v_lens *lens, ql_image *images, int count) {
-    /* Behind another plane, rounding hides any smaller step from the galaxy's centre. */
-    double least = lensing->model.planes.several ? 1e-12 : 1e-100;
-    vreal x, y;
-    for (int lane = 0; lane < QL_LANES; lane++) {
-        const ql_image *image = &images[lane < count ? lane : 0];
-        double distance = fabs(image->x) + fabs(image->y), stretch = distance < least / 2 ? least / distance : 1;
-        x[lane] = distance == 0 ? least : image->x * stretch;
-        y[lane] = distance == 0 ? 0 : image->y * stretch;
-    }
-    v_potential p = lens->planes->neighbour_count > 0 ? v_lens_at(lens, x, y) : v_galaxy_at(lens, x, y);
-    vreal determinant = v_determinant(p);
-
-    for (int lane = 0; lane < QL_LANES && lane < count; lane++) {
-        ql_image *image = &images[lane];
-        bool central = image->x == 0 && image->y == 0;
-        image->magnification = central ? 0 : 1 / determinant[lane];
-        image->fermat =
-            (ql_square(image->x - lensing->source_x) + ql_square(image->y - lensing->source_y)) / 2 - p.psi[lane];
-        image->kind = central                       ? QL_MAXIMUM
-                      : determinant[lane] < 0       ? QL_SADDLE
-                      : p.xx[lane] + p.yy[lane] < 2 ? QL_MINIMUM
-                                                    : QL_MAXIMUM;
-    }
-}
-
 /* Rescales lengths by `unit`, so that no tolerance depends on the size of the lens. */
 static void rescale(ql_lensing *lensing, double unit, double *terms) {
     ql_model *model = &lensing->model;
@@ -51,6 +24,7 @@ static void rescale(ql_lensing *lensing, double unit, double *terms) {
 
     lensing->source_x /= unit;
     lensing->source_y /= unit;
+#pragma GCC unroll 32
     for (int t = 0; t < QL_TERMS; t++)
         model->value[t] *= ql_term_dimension(&ql_terms[t]) < 0 ? unit : 1;
     for (int n = 0; n < model->planes.neighbour_count; n++) {
@@ -58,6 +32,14 @@ static void rescale(ql_lensing *lensing, double unit, double *terms) {
         model->neighbours[n].y /= unit;
         model->neighbours[n].einstein_radius /= unit;
     }
+}
+
+/* Mirror images arrive together. They get the same time, so that rounding does not decide their order. */
+static void level_ties(ql_images *images) {
+    for (ql_image *image = images->image; image < images->image + images->count; image++)
+        for (const ql_image *other = images->image; other < image; other++)
+            if (fabs(image->fermat - other->fermat) < 2e-15 * fabs(other->fermat) && image->kind == other->kind)
+                image->fermat = other->fermat;
 }
 
 /* Puts the images back into arcsec, and in order of arrival. */
@@ -95,9 +77,7 @@ ql_status ql_images_find(const ql_model *model, double source_x, double source_y
     if (status != QL_OK)
         return status;
 
-    v_lens lens;
-    ql_model_spread(&lensing.model, &lens);
-    for (int i = 0; i < out->count; i += QL_LANES)
-        describe(&lensing, &lens, out->image + i, out->count - i);
+    QL_DISPATCH(ql_images_describe, &lensing, out);
+    level_ties(out);
     return scale_and_sort(out, unit);
 }

@@ -6,88 +6,119 @@
 #include "core/lens/search.h"
 
 typedef struct {
-    const ql_lensing *lensing;
-    /* A loop covers the angles middle +- half_width (in turns) twice: out on one branch and back on the other.
-     * With half_width = 0 the curve circles the galaxy on one branch. */
-    double middle, half_width;
-    bool inner;
-    double angle[QL_ROOT_BATCH], radius[QL_ROOT_BATCH]; /* of the last batch */
-} curve;
+    ql_curve curve;
+    ql_curve_points last; /* the batch that was traced last */
+} tracer;
 
 static void trace(void *context, const double *x, int count, double *value, double *slope) {
-    curve *c = context;
-    double inner[QL_ROOT_BATCH], speed[QL_ROOT_BATCH];
-    for (int i = 0; i < count; i++) {
-        c->angle[i] = x[i];
-        inner[i] = c->inner;
-        speed[i] = 2 * QL_PI;
-        if (c->half_width > 0) {
-            double sine, cosine;
-            ql_sincos(x[i], &sine, &cosine);
-            c->angle[i] = c->middle + c->half_width * sine;
-            inner[i] = cosine < 0;
-            speed[i] *= 2 * QL_PI * c->half_width * cosine;
-        }
-    }
-    QL_DISPATCH(ql_images_trace, c->lensing, c->angle, inner, (size_t)count, value, slope, c->radius);
-    for (int i = 0; i < count; i++)
-        slope[i] *= speed[i];
+    tracer *t = context;
+    QL_DISPATCH(ql_images_trace, &t->curve, x, (size_t)count, value, slope, &t->last);
 }
 
 static void reach(void *context, const double *x, int count, double *value, double *slope) {
-    const curve *c = context;
-    QL_DISPATCH(ql_images_reach, c->lensing, x, (size_t)count, value, slope);
-    for (int i = 0; i < count; i++)
-        slope[i] *= 2 * QL_PI;
+    const tracer *t = context;
+    QL_DISPATCH(ql_images_reach, t->curve.lensing, x, (size_t)count, value, slope);
 }
 
 static int cells_for(const ql_shape *shape) {
-    int cells = 16;
-    for (int m = 7; m <= shape->top; m++) {
+    for (int m = shape->top - shape->top % shape->step; m >= 7; m -= shape->step) {
         const double *pair = shape->terms + 2 * (ptrdiff_t)m;
         if (m * m * (fabs(pair[0]) + fabs(pair[1])) > (m <= 12 ? 2e-2 : 1e-3))
-            cells = (2 * m + 8) / 8 * 8;
+            return (2 * m + 8) / 8 * 8;
     }
-    return cells;
+    return 16;
 }
 
-static ql_status add_images_on(curve *c, int cells, ql_images *out) {
-    double offset = fabs(c->lensing->source_x) + fabs(c->lensing->source_y);
-    ql_periodic function = {trace, c, c->half_width > 0 ? 2 * cells : cells, 2e-16 * (offset + (c->inner ? 0 : 1))};
-    double roots[QL_MAX_ROOTS], value[QL_MAX_ROOTS], slope[QL_MAX_ROOTS];
-    int count;
-    ql_status status = ql_roots_find(&function, roots, &count);
-    if (status != QL_OK)
-        return status;
-    trace(c, roots, count, value, slope);
+/* The last points traced are so near the roots that the curve's tangent usually takes them there, to rounding. */
+static void move_to_roots(tracer *t, const double *roots, int count) {
+    bool exact = t->curve.half_width == 0;
+    for (int i = 0; i < count && exact; i++) {
+        double step = roots[i] - t->last.parameter[i], change = step * t->last.growth[i];
+        exact = fabs(step) < 1e-8 && fabs(change) < 1e-8;
+        t->last.angle[i] = roots[i];
+        t->last.radius[i] += t->last.radius[i] * change;
+    }
+
+    double value[QL_MAX_ROOTS], slope[QL_MAX_ROOTS];
+    if (!exact)
+        trace(t, roots, count, value, slope);
+}
+
+static ql_status add_images_at(tracer *t, const double *roots, int count, ql_images *out) {
+    move_to_roots(t, roots, count);
     for (int i = 0; i < count; i++) {
-        if (!(c->radius[i] > 0))
+        double radius = t->last.radius[i], sine, cosine;
+        if (!(radius > 0))
             continue;
         if (out->count == QL_MAX_ROOTS)
             return QL_TOO_MANY_IMAGES;
-        double sine, cosine;
-        ql_sincos(c->angle[i], &sine, &cosine);
+        ql_sincos(t->last.angle[i], &sine, &cosine);
         ql_image *image = &out->image[out->count++];
-        *image = (ql_image){.x = c->radius[i] * cosine, .y = c->radius[i] * sine};
+        *image = (ql_image){.x = radius * cosine, .y = radius * sine};
+
         /* Where a loop turns, the angle fixes only half the digits of the radius. */
-        if (c->half_width > 0 && c->radius[i] > 1e-9) {
+        if (t->curve.half_width > 0 && radius > 1e-9) {
             v_lens lens;
-            ql_model_spread(&c->lensing->model, &lens);
-            ql_images_refine(c->lensing, &lens, &image->x, &image->y);
+            ql_model_spread(&t->curve.lensing->model, &lens);
+            ql_images_refine(t->curve.lensing, &lens, &image->x, &image->y);
         }
     }
     return QL_OK;
 }
 
-/* A cheap bound: the radial equation has solutions in every direction. */
-static bool reaches_everywhere(const ql_lensing *lensing) {
+static ql_status add_images_on(tracer *t, int cells, ql_images *out) {
+    const ql_curve *c = &t->curve;
+    double offset = fabs(c->lensing->source_x) + fabs(c->lensing->source_y);
+    ql_periodic function = {trace, t, c->half_width > 0 ? 2 * cells : cells, 2e-16 * (offset + (c->inner ? 0 : 1))};
+    double roots[QL_MAX_ROOTS];
+    int count;
+    ql_status status = ql_roots_find(&function, roots, &count);
+    return status == QL_OK ? add_images_at(t, roots, count, out) : status;
+}
+
+/* A cheap proof that both branches circle the galaxy, and that the inner one holds exactly one image.
+ *
+ * With p = alpha - 1 and B = alpha F, the galaxy's Hessian is r^(p-1) [p B, p F'; p F', B + F'']. Let `least` be
+ * below that matrix's eigenvalues in every direction. The arrival time is then concave out to the radius R at which
+ * least R^(p-1) = 1 + shear, so it has at most one stationary point in that disc. If it also falls outwards all
+ * around the rim, the disc holds a maximum and the whole inner branch, and none of the outer one. */
+static bool has_lone_central_image(const ql_lensing *lensing) {
     const ql_model *model = &lensing->model;
-    double p = model->alpha - 1, least = model->shape.terms[0];
-    for (ptrdiff_t m = model->shape.step; m <= model->shape.top; m += model->shape.step)
-        least -= sqrt(ql_square(model->shape.terms[2 * m]) + ql_square(model->shape.terms[2 * m + 1]));
-    double B = model->alpha * least, a = 1 + ql_shear_strength(model);
-    return B > 0 && ql_square((1 - p) * B * ql_pow(p * B / a, p / (1 - p))) >
-                        1.01 * (ql_square(lensing->source_x) + ql_square(lensing->source_y));
+    const ql_shape *shape = &model->shape;
+    double F = shape->terms[0], steepest = 0, tangential = model->alpha * F; /* bounds on F, |F'| and B + F'' */
+    for (ptrdiff_t m = shape->step; m <= shape->top; m += shape->step) {
+        double size = sqrt(ql_square(shape->terms[2 * m]) + ql_square(shape->terms[2 * m + 1]));
+        F -= size;
+        steepest += (double)m * size;
+        tangential -= fabs(ql_square((double)m) - model->alpha) * size;
+    }
+
+    double p = model->alpha - 1, B = model->alpha * F, radial = p * B, mixed = p * steepest;
+    double determinant = radial * tangential - mixed * mixed;
+    if (!(B > 0 && determinant > 0))
+        return false;
+    double least =
+        2 * determinant / (radial + tangential + sqrt(ql_square(radial - tangential) + 4 * mixed * mixed));
+
+    double fall = (B - least) * ql_pow(least / (1 + ql_shear_strength(model)), p / (1 - p));
+    return fall * fall > 1.01 * (ql_square(lensing->source_x) + ql_square(lensing->source_y));
+}
+
+/* The inner branch leaves the centre and returns to it at right angles to the source, on the far side. */
+static ql_status add_lone_central_image(tracer *t, int cells, ql_images *out) {
+    const ql_lensing *lensing = t->curve.lensing;
+    double x = lensing->source_x, y = lensing->source_y, distance = sqrt(x * x + y * y);
+    double from_axis = v_atan(v_all(y / (distance + fabs(x))))[0] / QL_PI;
+    double opposite = x < 0 ? -from_axis : 0.5 + from_axis;
+
+    /* Near the centre, the deflection points away from the source. The lowest harmonics show roughly where. */
+    ql_shape rough = lensing->model.shape;
+    rough.top = rough.top < 4 ? rough.top : 4;
+    v_angular F = v_shape_at(&rough, v_all(-x / distance), v_all(-y / distance));
+    double guess = opposite - F.slope[0] / (lensing->model.alpha * F.value[0] + F.curvature[0]) / (2 * QL_PI);
+
+    double root = ql_root_between(&(ql_periodic){trace, t, cells, 0}, opposite - 0.25, opposite + 0.25, guess);
+    return add_images_at(t, &root, 1, out);
 }
 
 static int ascending(const void *a, const void *b) {
@@ -96,35 +127,39 @@ static int ascending(const void *a, const void *b) {
 }
 
 ql_status ql_images_by_angle(const ql_lensing *lensing, ql_images *out) {
-    curve c = {.lensing = lensing};
+    tracer t;
+    t.curve = (ql_curve){.lensing = lensing};
     int cells = cells_for(&lensing->model.shape), turn_count = 0;
     out->count = 0;
     if (lensing->model.alpha <= 1)
-        return add_images_on(&c, cells, out);
+        return add_images_on(&t, cells, out);
     if (fabs(lensing->source_x) + fabs(lensing->source_y) < 1e-100) {
         out->image[out->count++] = (ql_image){.x = 0, .y = 0};
-        return add_images_on(&c, cells, out);
+        return add_images_on(&t, cells, out);
     }
+
     double turns[QL_MAX_ROOTS + 1];
-    ql_status status = reaches_everywhere(lensing)
-                           ? QL_OK
-                           : ql_roots_find(&(ql_periodic){reach, &c, cells, 0}, turns, &turn_count);
+    bool lone = has_lone_central_image(lensing);
+    ql_status status = lone ? QL_OK : ql_roots_find(&(ql_periodic){reach, &t, cells, 0}, turns, &turn_count);
     if (status != QL_OK)
         return status;
     if (turn_count == 0) {
-        status = add_images_on(&c, cells, out);
-        c.inner = true;
-        return status == QL_OK ? add_images_on(&c, cells, out) : status;
+        status = add_images_on(&t, cells, out);
+        if (status != QL_OK)
+            return status;
+        t.curve.inner = true;
+        return lone ? add_lone_central_image(&t, cells, out) : add_images_on(&t, cells, out);
     }
+
     qsort(turns, (size_t)turn_count, sizeof *turns, ascending);
     turns[turn_count] = turns[0] + 1;
     for (int k = 0; k < turn_count && status == QL_OK; k++) {
         double value, slope;
-        c.middle = (turns[k] + turns[k + 1]) / 2;
-        c.half_width = (turns[k + 1] - turns[k]) / 2;
-        reach(&c, &c.middle, 1, &value, &slope);
-        if (value > 0 && c.half_width > 0)
-            status = add_images_on(&c, cells, out);
+        t.curve.middle = (turns[k] + turns[k + 1]) / 2;
+        t.curve.half_width = (turns[k + 1] - turns[k]) / 2;
+        reach(&t, &t.curve.middle, 1, &value, &slope);
+        if (value > 0 && t.curve.half_width > 0)
+            status = add_images_on(&t, cells, out);
     }
     return status;
 }

@@ -62,32 +62,160 @@ static vreal solve_log_radius(const ray_terms *ray, double p, vmask inner) {
     return u;
 }
 
-void QL_KERNEL(ql_images_trace)(const ql_lensing *lensing, const double *angle, const double *inner, size_t count,
-                                double *value, double *slope, double *radius) {
-    double p = lensing->model.alpha - 1;
-    for (size_t at = 0; at < count; at += QL_LANES) {
-        ray_terms ray;
-        cast_ray(lensing, v_load(angle + at, count - at), &ray);
-        vmask on_inner = v_load(inner + at, count - at) > 0.0;
-        vreal r = (ray.along + ray.B) / ray.a, G = v_all(1), shown = r;
-        if (p != 0) {
-            /* The inner branch ends at the centre. It is continued there, so that the curve stays closed. */
-            vmask ended = on_inner & (ray.along >= 0.0);
-            vreal u = solve_log_radius(&ray, p, on_inner);
-            r = v_select(ended, v_all(0), v_exp(u));
-            G = v_select(ended, -ray.along / ray.B, v_exp(p * u));
-            shown = v_select(ended, v_all(0), v_max(r, v_all(1e-100)));
+/* A point of a curve, as it is worked out. */
+typedef struct {
+    ray_terms ray;
+    vreal speed, r, G; /* the speed is in radians for each unit of the parameter */
+    vmask inner, ended, solved;
+} curve_point;
+
+/* A move from r and G to r (1 + h) and G (1 + h)^p solves the radial equation if
+ *   h = newton + share ((1 + h)^p - 1 - p h). */
+typedef struct {
+    vreal newton, share, h;
+} radial_move;
+
+enum { BINOMIAL_TERMS = 9 }; /* of (1 + h)^p; exact to rounding while |h| < SHORT_MOVE */
+#define SHORT_MOVE 0.015
+
+/* Finds h to the third order in `newton`, by reverting the binomial series. */
+QL_INLINE radial_move estimate_move(const ray_terms *ray, const double *binomial, vreal r, vreal G) {
+    vreal pull = ray->B * G, inverse_rate = 1.0 / (ray->a * r - binomial[1] * pull), share = pull * inverse_rate;
+    vreal newton = (ray->along + pull - ray->a * r) * inverse_rate, bend = binomial[2] * share;
+    return (radial_move){newton, share,
+                         newton + newton * newton * (bend + newton * (binomial[3] * share + 2.0 * bend * bend))};
+}
+
+/* Corrects the estimate by Newton's method and makes the move. Gives the lanes in which it was short enough to be
+ * exact, and was on the right branch. */
+QL_INLINE vmask make_move(radial_move move, const double *binomial, vmask inner, vreal *r, vreal *G) {
+    const double *b = binomial;
+    vreal h = move.h, h2 = h * h;
+    vreal rest = h2 * (((b[2] + b[3] * h) + h2 * (b[4] + b[5] * h)) + h2 * h2 * ((b[6] + b[7] * h) + h2 * b[8]));
+    vreal rest_slope = h * (2 * b[2] + 3 * b[3] * h) + h2 * h * (4 * b[4] + 5 * b[5] * h);
+    vreal correction = (move.newton - h + move.share * rest) / (1.0 - move.share * rest_slope);
+
+    *r += *r * (h + correction);
+    *G += *G * (b[1] * h + rest + (b[1] + rest_slope) * correction);
+    return ((move.share < 0.0) == inner) & (v_abs(move.newton) * (1.0 + v_abs(b[1] * move.share)) < SHORT_MOVE);
+}
+
+/* Most of the outer branch is near the Einstein ring, and most of the inner one near the centre. The inner branch
+ * ends at the centre. It is continued there with r = 0, so that the curve stays closed. */
+QL_INLINE void guess_radius(curve_point *at, const double *binomial) {
+    at->ended = at->solved = at->inner & (at->ray.along >= 0.0);
+    at->r = at->G = v_all(0);
+    if (v_bits(at->inner))
+        at->G = -at->ray.along / at->ray.B;
+    if (v_bits(~at->inner))
+        at->r = v_select(at->inner, at->r, 1.0 + estimate_move(&at->ray, binomial, v_all(1), v_all(1)).h);
+}
+
+/* The outer branch takes G from r, and the inner one r from G, which has the more digits there. */
+QL_INLINE void improve_radius(curve_point *at, const double *binomial) {
+    vreal p = v_all(binomial[1]), known = v_clamp(v_select(at->inner, at->G, at->r), v_all(1e-100), v_all(1e100));
+    vreal other = v_exp(v_select(at->inner, v_all(1 / binomial[1]), p) * v_log(known));
+    vreal r = v_select(at->inner, other, known), G = v_select(at->inner, known, other);
+    vmask exact = make_move(estimate_move(&at->ray, binomial, r, G), binomial, at->inner, &r, &G);
+
+    at->r = v_select(at->solved, at->r, r);
+    at->G = v_select(at->solved, at->G, G);
+    at->solved |= exact;
+}
+
+/* One move from a good guess solves most points. The rest get a second, and then the method that cannot fail. Each
+ * stage runs over all the points, so that the processor can overlap them. */
+static void solve_radii(curve_point *points, const curve_point *end, double p) {
+    double binomial[BINOMIAL_TERMS] = {1};
+#pragma GCC unroll 8
+    for (int k = 1; k < BINOMIAL_TERMS; k++)
+        binomial[k] = binomial[k - 1] * ((p - (k - 1)) * (1. / k));
+
+    for (curve_point *at = points; at < end; at++)
+        guess_radius(at, binomial);
+    for (int move = 0; move < 2; move++)
+        for (curve_point *at = points; at < end; at++)
+            if (v_bits(~at->solved))
+                improve_radius(at, binomial);
+
+    for (curve_point *at = points; at < end; at++)
+        if (v_bits(~at->solved)) {
+            vreal u = solve_log_radius(&at->ray, p, at->inner);
+            at->r = v_select(at->solved, at->r, v_exp(u));
+            at->G = v_select(at->solved, at->G, v_exp(p * u));
         }
-        vreal drift = 2.0 * ray.s * r - ray.across + ray.B_slope * G;
-        vreal log_slope = drift / (ray.a * r - p * ray.B * G);
-        vreal r_slope = p == 0 ? drift / ray.a : r * log_slope;
-        vreal G_slope = p == 0 ? v_all(0) : v_select(r > 0.0, p * G * log_slope, -drift / ray.B);
-        r_slope = p == 0 ? r_slope : v_select(r > 0.0, r_slope, v_all(0));
-        v_store(value + at, count - at, ray.across - ray.s * r - ray.F.slope * G);
-        v_store(slope + at, count - at,
-                ray.along - 2.0 * (ray.a - 1.0) * r - ray.s * r_slope - ray.F.curvature * G -
-                    ray.F.slope * G_slope);
-        v_store(radius + at, count - at, shown);
+}
+
+/* How many vectors at the end look the opposite way to those at the start, as on the root finder's grid. */
+static size_t opposite_vectors(const double *angle, size_t count) {
+    if (count % (2UL * QL_LANES) != 0)
+        return 0;
+    for (size_t at = 0; at < count / 2; at += QL_LANES)
+        if (v_bits(v_load(angle + count / 2 + at, QL_LANES) + 0.5 != v_load(angle + at, QL_LANES)))
+            return 0;
+    return count / 2 / QL_LANES;
+}
+
+static void cast_rays(const ql_curve *curve, const double *parameter, size_t count, curve_point *points,
+                      ql_curve_points *out) {
+    bool loop = curve->half_width > 0;
+    size_t mirrored = !loop && curve->lensing->model.shape.step == 2 ? opposite_vectors(parameter, count) : 0;
+    for (size_t k = 0, first = 0; first < count; k++, first += QL_LANES) {
+        curve_point *at = &points[k];
+        vreal angle = v_load(parameter + first, count - first);
+        v_store(out->parameter + first, QL_LANES, angle);
+        at->inner = v_all(curve->inner) > 0.0;
+        at->speed = v_all(2 * QL_PI);
+        if (loop) {
+            vreal sine, cosine;
+            v_sincos(angle, &sine, &cosine);
+            angle = curve->middle + curve->half_width * sine;
+            at->inner = cosine < 0.0;
+            at->speed *= 2 * QL_PI * curve->half_width * cosine;
+        }
+        v_store(out->angle + first, QL_LANES, angle);
+
+        /* With even harmonics alone, only the source tells opposite rays apart. */
+        if (mirrored > 0 && k >= mirrored) {
+            at->ray = points[k - mirrored].ray;
+            at->ray.along = -at->ray.along;
+            at->ray.across = -at->ray.across;
+        } else {
+            cast_ray(curve->lensing, angle, &at->ray);
+        }
+    }
+}
+
+void QL_KERNEL(ql_images_trace)(const ql_curve *curve, const double *parameter, size_t count, double *value,
+                                double *slope, ql_curve_points *out) {
+    double p = curve->lensing->model.alpha - 1;
+    curve_point points[QL_ROOT_BATCH / QL_LANES];
+    cast_rays(curve, parameter, count, points, out);
+    if (p != 0)
+        solve_radii(points, points + (count + QL_LANES - 1) / QL_LANES, p);
+
+    for (size_t k = 0, first = 0; first < count; k++, first += QL_LANES) {
+        const curve_point *at = &points[k];
+        const ray_terms *ray = &at->ray;
+        vreal r = p == 0 ? (ray->along + ray->B) / ray->a : at->r, G = p == 0 ? v_all(1) : at->G, shown = r;
+        vreal drift = 2.0 * ray->s * r - ray->across + ray->B_slope * G;
+        vreal log_slope = drift / (ray->a * r - p * ray->B * G), r_slope = r * log_slope,
+              G_slope = p * G * log_slope;
+        if (p == 0) {
+            r_slope = drift / ray->a;
+            G_slope = v_all(0);
+        } else if (v_bits(~(r > 1e-100))) {
+            r_slope = v_select(r > 0.0, r_slope, v_all(0));
+            G_slope = v_select(r > 0.0, G_slope, -drift / ray->B);
+            shown = v_select(at->ended, v_all(0), v_max(r, v_all(1e-100)));
+        }
+
+        v_store(value + first, count - first, ray->across - ray->s * r - ray->F.slope * G);
+        v_store(slope + first, count - first,
+                at->speed * (ray->along - 2.0 * (ray->a - 1.0) * r - ray->s * r_slope - ray->F.curvature * G -
+                             ray->F.slope * G_slope));
+        v_store(out->radius + first, QL_LANES, shown);
+        v_store(out->growth + first, QL_LANES, at->speed * log_slope);
     }
 }
 
@@ -101,6 +229,7 @@ void QL_KERNEL(ql_images_reach)(const ql_lensing *lensing, const double *angle, 
         vreal peak = (1 - p) * ray.B * v_exp(exponent * v_log(p * ray.B / ray.a));
         v_store(value + at, count - at, ray.along + peak);
         v_store(slope + at, count - at,
-                peak * (ray.B_slope / ray.B * (1 + exponent) + 2 * exponent * ray.s / ray.a) - ray.across);
+                2 * QL_PI *
+                    (peak * (ray.B_slope / ray.B * (1 + exponent) + 2 * exponent * ray.s / ray.a) - ray.across));
     }
 }

@@ -23,6 +23,7 @@ static inline void ql_model_spread(const ql_model *model, v_lens *lens) {
     lens->shape = &model->shape;
     lens->planes = &model->planes;
 
+#pragma GCC unroll 32
     for (int t = 0; t < QL_TERMS; t++) {
         const ql_term *term = &ql_terms[t];
         if (term->family != QL_GALAXY)
@@ -46,6 +47,7 @@ static inline void ql_model_spread(const ql_model *model, v_lens *lens) {
 /* Whether there is more to it than a power law in shear. */
 static inline bool ql_model_is_perturbed(const ql_model *model) {
     bool perturbed = model->planes.neighbour_count > 0;
+#pragma GCC unroll 32
     for (int t = 0; t < QL_TERMS; t++)
         perturbed |= ql_terms[t].family > QL_SHEAR && model->value[t] != 0;
     return perturbed;

@@ -55,12 +55,27 @@ static inline double ql_shear_strength(const ql_model *model) {
     return sqrt(ql_square(model->value[QL_TERM_shear_cos]) + ql_square(model->value[QL_TERM_shear_sin]));
 }
 
-/* Along the curve on which the radial lens equation holds: the tangential equation's residual, its derivative per
- * radian, and the radius (not positive where the curve is only a continuation). Angles are in turns. */
-QL_DECLARE_KERNEL(void, ql_images_trace, const ql_lensing *, const double *angle, const double *inner, size_t count,
-                  double *value, double *slope, double *radius);
-/* For alpha > 1: positive in the directions in which the radial equation has a solution. */
+/* A closed curve on which the radial lens equation holds, traced as a parameter goes from 0 to 1. */
+typedef struct {
+    const ql_lensing *lensing;
+    /* A loop covers the angles middle +- half_width (in turns) twice: out on one branch and back on the other.
+     * With half_width = 0 the curve circles the galaxy on one branch, and the parameter is the angle. */
+    double middle, half_width;
+    bool inner;
+} ql_curve;
+
+/* The radius is not positive where the curve is only a continuation. Its growth is d ln r / d parameter. */
+typedef struct {
+    double parameter[QL_ROOT_BATCH], angle[QL_ROOT_BATCH], radius[QL_ROOT_BATCH], growth[QL_ROOT_BATCH];
+} ql_curve_points;
+
+/* The tangential equation's residual along a curve, its derivative, and where the points lie. */
+QL_DECLARE_KERNEL(void, ql_images_trace, const ql_curve *, const double *parameter, size_t count, double *value,
+                  double *slope, ql_curve_points *points);
+/* For alpha > 1: positive in the directions in which the radial equation has a solution. Angles are in turns. */
 QL_DECLARE_KERNEL(void, ql_images_reach, const ql_lensing *, const double *angle, size_t count, double *value,
                   double *slope);
+/* Gives images their magnifications, arrival times and kinds. */
+QL_DECLARE_KERNEL(void, ql_images_describe, const ql_lensing *, ql_images *images);
 
 #endif

@@ -10,30 +10,41 @@ ql_shape ql_shape_of(const double *terms, int top) {
     return shape;
 }
 
-/* Expands |1 - f exp 2i(theta - angle)|^(-2p), the product of a binomial series and its conjugate. */
-static int expand_modulus(double f, double p, double angle, double *terms) {
+/* Expands |1 - f exp 2i(theta - angle)|^(-2p), the product of a binomial series and its conjugate. The series
+ * ends with its first term below `negligible`. */
+static int expand_modulus(double f, double p, double angle, double negligible, double *terms) {
     double binomial[QL_MAX_HARMONIC / 2 + 1], turn_sin, turn_cos, c = 1, s = 0;
     int last = 0;
     binomial[0] = 1;
-    for (; last < QL_MAX_HARMONIC / 2 && (fabs(binomial[last]) > 2e-16 || last < fabs(p)); last++)
+    for (; last < QL_MAX_HARMONIC / 2 && (fabs(binomial[last]) > negligible || last < fabs(p)); last++)
         binomial[last + 1] = binomial[last] * (f * (p + last) / (last + 1));
+
+    /* The smallest products are added first. */
+    double sum[QL_MAX_HARMONIC / 2 + 1];
+    memset(sum, 0, ((size_t)last + 1) * sizeof *sum);
+    for (ptrdiff_t k = last / 2; k >= 0; k--)
+        for (ptrdiff_t n = 0; n <= last - 2 * k; n++)
+            sum[n] += binomial[k] * binomial[k + n];
+
     ql_sincos(angle / 180, &turn_sin, &turn_cos);
-    memset(terms, 0, (4 * (size_t)last + 2) * sizeof *terms);
-    for (ptrdiff_t n = 0; n <= last; n++) {
-        double sum = 0, next = c * turn_cos - s * turn_sin;
-        for (ptrdiff_t k = (last - n) / 2; k >= 0; k--)
-            sum += binomial[k] * binomial[k + n];
-        terms[4 * n] = (n ? 2 : 1) * sum * c;
-        terms[4 * n + 1] = 2 * sum * s;
+    terms[0] = sum[0];
+    terms[1] = 0;
+    for (ptrdiff_t n = 1; n <= last; n++) {
+        double next = c * turn_cos - s * turn_sin;
         s = s * turn_cos + c * turn_sin;
         c = next;
+        terms[4 * n - 2] = terms[4 * n - 1] = 0;
+        terms[4 * n] = 2 * sum[n] * c;
+        terms[4 * n + 1] = 2 * sum[n] * s;
     }
     return 2 * last;
 }
 
 /* kappa = alpha/2 (theta_E / sqrt(q u^2 + v^2/q))^(2 - alpha), and 2 kappa = r^(alpha-2) (alpha^2 F + F''). */
 int ql_shape_ellipse(double alpha, double einstein_radius, double q, double angle, double *terms) {
-    int top = expand_modulus((1 - q) / (1 + q), 1 - alpha / 2, angle, terms);
+    /* What is left out adds up to under 1e-14 of kappa. The deflection's share is m times smaller. */
+    double f = (1 - q) / (1 + q);
+    int top = expand_modulus(f, 1 - alpha / 2, angle, 4e-15 * (1 - f) / fmax(f, 1e-3), terms);
     double scale = alpha * ql_pow(einstein_radius * 2 * sqrt(q) / (1 + q), 2 - alpha);
     for (ptrdiff_t m = 0; m <= top; m += 2) {
         double factor = scale / (alpha * alpha - (double)(m * m));
@@ -55,7 +66,7 @@ double ql_shape_round_radius(double alpha, double q) {
 /* 1 - delta cos x = |1 - f exp ix|^2 / (1 + f^2), where delta = 2f / (1 + f^2). */
 int ql_shape_boxy(double beta, double delta, double angle, double *terms) {
     double f = delta / (1 + sqrt(1 - delta * delta)), scale = ql_pow(1 + f * f, -beta);
-    int top = expand_modulus(f, -beta, angle, terms);
+    int top = expand_modulus(f, -beta, angle, 2e-16, terms);
     for (int k = 0; k < 2 * top + 2; k++)
         terms[k] *= scale;
     return top;
