@@ -58,6 +58,54 @@ function tests.counts_on_axes_and_at_the_centre()
   lu.assertEquals(kinds(sphere(1.5), 0.25 + 1e-9, 0), "min")
 end
 
+-- From a source at the centre out past the radial caustic, where the lone central image cannot be assumed.
+function tests.central_images_of_flat_ellipses_solve_the_lens_equation()
+  for trial = 1, 400 do
+    local model = ql.model { alpha = 1.1 + 0.8 * math.random(), shear = { strength = 0.3 * math.random(), angle = 0 },
+      shape = ql.shapes.ellipse { einstein_radius = 1, axis_ratio = 0.15 + 0.85 * math.random(), angle = trial } }
+    local source, index = { east = math.random() - 0.5, north = 0.05 + 0.5 * math.random() ^ 3 }, 0
+    for _, image in ipairs(model:images(source)) do
+      index = index + (image.kind == "saddle" and -1 or 1)
+      lu.assertAlmostEquals(model:at(image).source, source, 1e-12)
+    end
+    lu.assertEquals(index, 1, "trial " .. trial)
+  end
+end
+
+function tests.mirror_images_arrive_together_and_the_western_one_comes_first()
+  for trial = 1, 100 do
+    local shape = ql.shapes.ellipse { einstein_radius = 1, axis_ratio = 0.5 + 0.3 * math.random() }
+    local images = ql.model { slope = 1.8 + 0.4 * math.random(), shape = shape }:images { east = 0, north = 0.02 }
+    lu.assertEquals(images[1].fermat, images[2].fermat, "trial " .. trial)
+    lu.assertTrue(images[1].east < 0 and images[2].east > 0, "trial " .. trial)
+  end
+end
+
+function tests.a_plain_ellipse_is_the_same_model_as_one_with_further_options()
+  local source = { east = 0.03, north = -0.05 }
+  local options = { slope = 1.9, shear = { strength = 0.05, angle = 400 },
+    shape = ql.shapes.ellipse { einstein_radius = 1.2, axis_ratio = 0.7, angle = -200 } }
+  local plain, shown, read = ql.model(options):images(source), tostring(ql.model(options)), ql.model(options)
+  lu.assertEquals({ read.shear, read.centre, read.neighbours }, { options.shear, { east = 0, north = 0 }, {} })
+  lu.assertEquals(read:images(source), plain)
+
+  options.mass_sheet = 1
+  lu.assertEquals({ ql.model(options):images(source), tostring(ql.model(options)) }, { plain, shown })
+end
+
+function tests.plain_options_are_held_to_their_limits()
+  local shape = ql.shapes.ellipse { einstein_radius = 1, axis_ratio = 0.02, angle = 0 }
+  for _, radius in ipairs { 0, 0 / 0, math.huge, "1" } do
+    fails("einstein_radius must be", ql.shapes.ellipse, { einstein_radius = radius, axis_ratio = 1, angle = 0 })
+  end
+  fails("axis_ratio must be", ql.shapes.ellipse, { einstein_radius = 1, axis_ratio = 0.0199, angle = 0 })
+  fails("shear.strength must be", ql.model, { shape = shape, shear = { strength = 1, angle = 0 } })
+  fails("shear.angle must be", ql.model, { shape = shape, shear = { strength = 0.1 } })
+  fails("not both", ql.model, { shape = shape, slope = 2, alpha = 1 })
+  fails("did you mean 'slope'", ql.model, { shape = shape, slop = 2 })
+  fails("source.north must be", kinds, sphere(1), 0, 2e9)
+end
+
 function tests.a_ring_is_named()
   for _, alpha in ipairs { 0.8, 1, 1.2 } do fails("Einstein ring", kinds, sphere(alpha), 0, 0) end
 end

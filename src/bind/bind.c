@@ -161,11 +161,13 @@ int ql_finish(lua_State *L, ql_status status, int results) {
 }
 
 int ql_open_core(lua_State *L) {
-    static const luaL_Reg *const groups[] = {
-        ql_bind_vector,    ql_bind_statistics, ql_bind_cosmology,  ql_bind_recipe,  ql_bind_model,
-        ql_bind_posterior, ql_bind_population, ql_bind_random,     ql_bind_files,   ql_bind_fits,
-        ql_bind_text,      ql_bind_process,    ql_bind_progress,   ql_bind_capture, ql_bind_ranks,
-        ql_bind_dynamics,  ql_bind_radial,     ql_bind_likelihood, ql_bind_tables,  NULL};
+    static const luaL_Reg *const groups[] = {ql_bind_vector,     ql_bind_statistics, ql_bind_cosmology,
+                                             ql_bind_recipe,     ql_bind_model,      ql_bind_posterior,
+                                             ql_bind_population, ql_bind_random,     ql_bind_files,
+                                             ql_bind_fits,       ql_bind_text,       ql_bind_process,
+                                             ql_bind_progress,   ql_bind_capture,    ql_bind_ranks,
+                                             ql_bind_dynamics,   ql_bind_radial,     ql_bind_likelihood,
+                                             ql_bind_tables,     ql_bind_plain,      NULL};
     ql_register_vector(L);
     lua_newtable(L);
     for (const luaL_Reg *const *group = groups; *group; group++)

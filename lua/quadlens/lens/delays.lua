@@ -1,6 +1,5 @@
 -- A lens's time delays: checking them, and turning them into sums over the images' arrival times.
 local check = require "quadlens.support.check"
-local core = require "quadlens.core"
 local covariances = require "quadlens.lens.covariance"
 local notices = require "quadlens.support.notices"
 
@@ -15,6 +14,8 @@ local COVARIANCE = { item = "delay", least_share = 1e-14 }
 ---@field days number the arrival of `to` minus the arrival of `from`
 ---@field sigma? number its error in days; default 0, or from delay_covariance
 local FIELDS = { "from", "to", "days", "sigma" }
+local DAYS, ERROR = { min = -1e15, max = 1e15 }, { min = 0, max = 1e15 }
+local plain_delay = check.plain_reader(FIELDS, { days = DAYS, sigma = ERROR })
 
 ---@param value string|string[]
 ---@return string[]
@@ -59,10 +60,8 @@ end
 ---@param labels string[]
 ---@return ql.Delay?
 local function if_plain(item, labels)
-  if not core.has_only(item, FIELDS) then return nil end
-  local from, to, days, sigma = item.from, item.to, item.days, item.sigma
-  if from ~= to and check.position(labels, from) and check.position(labels, to) and type(days) == "number"
-    and type(sigma) == "number" and days > -1e9 and days < 1e9 and sigma >= 0 and sigma < 1e9 then
+  local from, to, days, sigma = plain_delay(item)
+  if days and sigma and from ~= to and check.position(labels, from) and check.position(labels, to) then
     return { from = from, to = to, days = days, sigma = sigma }
   end
 end
@@ -78,8 +77,8 @@ local function read_delay(item, where, labels, implied)
   local delay = {
     from = delays.read_end(item.from, where .. ".from", labels, seen),
     to = delays.read_end(item.to, where .. ".to", labels, seen),
-    days = check.number(item.days, where .. ".days", { min = -1e15, max = 1e15 }),
-    sigma = check.number(item.sigma, where .. ".sigma", { default = implied or 0, min = 0, max = 1e15 }),
+    days = check.number(item.days, where .. ".days", DAYS),
+    sigma = check.number(item.sigma, where .. ".sigma", { default = implied or 0, min = ERROR.min, max = ERROR.max }),
   }
 
   if implied and math.abs(delay.sigma - implied) > 0.05 * implied then

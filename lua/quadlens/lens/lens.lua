@@ -42,7 +42,7 @@ local FIELDS = { "name", "z_lens", "z_source", "galaxy", "images", "delays", "de
   "mirror_unknown", "sources", "caveats", "published", "truth" }
 -- In a state, and so in files, z_lens is always a number: the mean of z_lens_prior, if there is one.
 local STATE_FIELDS = table.move(FIELDS, 1, #FIELDS, 2, { "z_lens_prior" })
-local GALAXY, NEARBY, ORIGIN = { "east", "north", "sigma" }, { "name", "east", "north" }, { east = 0, north = 0 }
+local NEARBY, ORIGIN = { "name", "east", "north" }, { east = 0, north = 0 }
 
 ---A checked, read-only lens. Each field of ql.LensData reads back as a copy, as in `lens.images[1].east`.
 ---@class ql.Lens : ql.LensData
@@ -73,6 +73,19 @@ local function read_each(list, where, read)
   return copy
 end
 
+---A copy of numbers under simple names, as every mock has, without the work of sorting them and naming a fault.
+---@param value table
+---@return table<string, number>?
+local function plain_facts(value)
+  if getmetatable(value) then return nil end
+  local copy = {}
+  for key, item in next, value do
+    if not (check.is_plain_text(key) and check.is_plain_number(item)) then return nil end
+    copy[key] = item
+  end
+  return copy
+end
+
 ---@param value any
 ---@param where string
 ---@return table<string, number|string>?
@@ -81,7 +94,10 @@ local function read_facts(value, where)
   if not check.is_plain_table(value) then
     check.fail("%s must be a table of named numbers, got %s", where, check.describe(value))
   end
-  local copy = {}
+  local copy = plain_facts(value)
+  if copy then return copy end
+
+  copy = {}
   for key, item in pairs(value) do
     local at = where .. "." .. check.text(key, where .. ": a name")
     copy[key] = type(item) == "string" and check.text(item, at) or check.number(item, at)
@@ -138,8 +154,7 @@ function lens.validate(data, where)
     lens.read_redshifts(data.z_lens_prior or data.z_lens, data.z_source, where)
 
   local labels
-  state.galaxy = positions.if_plain(data.galaxy or ORIGIN, GALAXY)
-    or positions.read(data.galaxy, where .. ": galaxy", GALAXY)
+  state.galaxy = positions.read_galaxy(data.galaxy or ORIGIN, where)
   state.images, labels = positions.read_images(data.images, state.galaxy, where)
   state.delays, state.delay_covariance = delays.read(data.delays, data.delay_covariance, labels, where)
   if data.mirror_unknown ~= nil then

@@ -32,35 +32,23 @@ local OPTIONS = { "shape", "slope", "shear", "alpha", "third_order", "neighbours
 ---A lens potential. Each field of ql.ModelOptions reads back from it.
 ---@class ql.Model : ql.ModelOptions
 local Model = {}
-local type_ = class.define("model", Model, { "alpha", "shear", "centre", "source", "neighbours", "z_lens", "z_source" })
+local type_ = class.define("model", Model)
 model.type = type_
-type_.fields.slope = function(m) return 3 - m.alpha end
-type_.fields.shape = function(m) return shapes.type:wrap(m.parts) end
-type_.fields.cosmology = function(m) return m.cosmology and cosmology.new(m.cosmology) end
-type_.fields.mass_sheet = function(m) return m.mass_sheet or 1 end
-type_.fields.third_order = function(m)
-  local values = {}
-  for k, term in ipairs(terms.third_order) do values[k] = m[term.name] or 0 end
-  return values
-end
 
 local NONE, ORIGIN, NO_SHEAR = {}, { east = 0, north = 0 }, { strength = 0, angle = 0 }
-local POINT, SHEAR = { "east", "north" }, { "strength", "angle" }
 local ALPHA, SLOPE = { default = 1, min = 0.01, max = 1.99 }, { min = 1.01, max = 2.99 }
-local STRENGTH = { min = 0, below = 1 }
+local SHEAR, STRENGTH = { "strength", "angle" }, { min = 0, below = 1 }
+local plain_options = check.plain_reader({ "shape", "slope", "shear", "alpha" }, { slope = SLOPE, alpha = ALPHA })
+local plain_shear = check.plain_reader(SHEAR, { strength = STRENGTH, angle = {} })
+local plain_point, ellipse_images = positions.plain_point, core.ellipse_images
+local model_states, shape_states = type_.states, shapes.type.states
 
----A position without an error.
 ---@param value any
 ---@param where string
 ---@return { east: number, north: number }
 local function read_point(value, where)
-  if core.has_only(value, POINT) then -- the usual case skips the work of naming each field
-    local east, north = value.east, value.north
-    if type(east) == "number" and type(north) == "number" and east * 1.0 * east + north * 1.0 * north < 1e18 then
-      return { east = east, north = north }
-    end
-  end
-  return positions.read(value, where, POINT)
+  local east, north = plain_point(value)
+  return east and north and { east = east, north = north } or positions.read(value, where, positions.POINT)
 end
 
 ---@param m table
@@ -68,7 +56,7 @@ end
 local function add_third_order(m, list)
   list = check.numbers(list, WHERE .. ": third_order")
   if #list ~= #terms.third_order then check.fail("%s: third_order must be four numbers, got %d", WHERE, #list) end
-  for k, term in ipairs(terms.third_order) do m[term.name] = list[k] end
+  m.third_order = list
 end
 
 ---@param m table
@@ -121,10 +109,23 @@ local function add_extras(m, options)
   end
 end
 
----Makes a model: psi = r^alpha F(theta) - shear r^2 cos 2(theta - angle) / 2, with optional perturbations.
----@param options ql.ModelOptions
----@return ql.Model
-function model.new(options)
+---Makes a table the state of a power law in shear. The core reads `alpha`, `terms` (the series of F) and `shear`, and
+---from a fuller model `third_order` and `deflectors`.
+---@param m table
+---@param alpha number
+---@param shape table a shape's state
+---@param strength number
+---@param angle number
+---@return table m
+local function set_power_law(m, alpha, shape, strength, angle)
+  m.alpha, m.shape, m.terms = alpha, shape, shapes.series_of(shape, alpha)
+  m.shear, m.centre, m.neighbours = { strength = strength, angle = angle }, ORIGIN, NONE
+  return m
+end
+
+---@param options any
+---@return table state
+local function read(options)
   options = check.options(options, WHERE, OPTIONS)
   if options.alpha and options.slope then check.fail("ql.model: give alpha or slope, not both") end
   local alpha = options.slope and 3 - check.number(options.slope, "ql.model: slope", SLOPE)
@@ -133,19 +134,58 @@ function model.new(options)
   local shear = check.options(options.shear or NO_SHEAR, "ql.model: shear", SHEAR)
   local strength = check.number(shear.strength, "ql.model: shear.strength", STRENGTH)
   local angle = check.number(shear.angle or strength == 0 and 0 or nil, "ql.model: shear.angle")
-  local sine, cosine = core.sincos(2 * angle % 360)
 
-  -- The core reads `terms`, the series of F, and each other term's value under its name.
-  local parts = shapes.parts_of(options.shape, "ql.model: shape")
-  local m = {
-    alpha = alpha, parts = parts, terms = shapes.series_of(parts, alpha), centre = ORIGIN, neighbours = NONE,
-    shear = { strength = strength, angle = angle }, shear_cos = strength * cosine, shear_sin = strength * sine,
-  }
+  local m = set_power_law({}, alpha, shapes.state_of(options.shape, "ql.model: shape"), strength, angle)
   if m.terms[1] <= 0 then
     check.fail("ql.model: the shape F must be positive at every angle, but its mean is %g", m.terms[1])
   end
   add_extras(m, options)
-  return type_:wrap(m)
+  return m
+end
+
+---Makes a model: psi = r^alpha F(theta) - shear r^2 cos 2(theta - angle) / 2, with optional perturbations.
+---@param options ql.ModelOptions
+---@return ql.Model
+function model.new(options)
+  -- Scripts make ellipses in shear by the million, only to find their images. If nothing can be wrong with one, its
+  -- state starts as an outline: a list of the arguments of set_power_law. A tiny ellipse's F could round to 0.
+  local shape, slope, shear, alpha = plain_options(options)
+  local ellipse, strength, angle = shape_states[shape], plain_shear(shear or NO_SHEAR)
+  local plain = ellipse and ellipse.kind == "ellipse" and ellipse.einstein_radius > 1e-100 and strength and angle
+    and not (slope and alpha)
+  return type_:wrap(plain and { slope and 3 - slope or alpha or ALPHA.default, ellipse, strength, angle }
+    or read(options))
+end
+
+---@param m table a state, which may still be an outline
+---@return table m filled in
+local function complete(m)
+  return m.neighbours and m or set_power_law(m, m[1], m[2], m[3], m[4])
+end
+
+---The full state of an argument that must be a model.
+---@param object any
+---@param where? string nothing for a method's own object
+---@return table
+function model.state(object, where)
+  return complete(type_:state(object, where))
+end
+
+---@type table<string, fun(m: table): any>
+local FIELDS = {
+  slope = function(m) return 3 - m.alpha end,
+  shape = function(m) return shapes.type:wrap(m.shape) end,
+  cosmology = function(m) return m.cosmology and cosmology.new(m.cosmology) end,
+  mass_sheet = function(m) return m.mass_sheet or 1 end,
+  third_order = function(m)
+    local values = {}
+    for k = 1, #terms.third_order do values[k] = m.third_order and m.third_order[k] or 0 end
+    return values
+  end,
+}
+for _, name in ipairs(OPTIONS) do
+  local field = FIELDS[name] or function(m) return class.copy(m[name]) end
+  type_.fields[name] = function(m) return field(complete(m)) end
 end
 
 ---A copy of a model, with these redshifts.
@@ -168,7 +208,7 @@ end
 ---@param where string
 ---@return table
 function model.traceable(object, where)
-  local m = type_:state(object)
+  local m = model.state(object)
   if m.lacks_redshifts then
     check.fail("%s: a neighbour has its own z, so ql.model needs z_lens and z_source", where)
   end
@@ -182,11 +222,11 @@ end
 ---@field fermat number square arcsec; a difference times tau100 / h is a delay in days
 ---@field kind "minimum"|"saddle"|"maximum" of the arrival time
 
----Every image of a point source, in order of arrival, with the faint central one if the slope is below 2.
----@param source? { east: number, north: number } default: the model's own
+---@param object any
+---@param source any
 ---@return ql.ModelImage[]
-function Model:images(source)
-  local m = model.traceable(self, "model:images")
+local function images_of_any(object, source)
+  local m = model.traceable(object, "model:images")
   source = source == nil and m.source or read_point(source, "model:images: source")
   local images = check.ok("model:images", core.images(m, source.north - m.centre.north, source.east - m.centre.east))
   if m.centre == ORIGIN and not m.mass_sheet then return images end
@@ -196,6 +236,18 @@ function Model:images(source)
     image.fermat = image.fermat * (m.mass_sheet or 1)
   end
   return images
+end
+
+---Every image of a point source, in order of arrival, with the faint central one if the slope is below 2.
+---@param source? { east: number, north: number } default: the model's own
+---@return ql.ModelImage[]
+function Model:images(source)
+  local outline, east, north = model_states[self], plain_point(source)
+  local ellipse = outline and outline[2]
+  return ellipse and east and north
+    and ellipse_images(outline[1], ellipse.einstein_radius, ellipse.axis_ratio, ellipse.angle, outline[3], outline[4],
+      north, east)
+    or images_of_any(self, source) -- which also names a failure
 end
 
 local POINT_OR_IMAGE = { "east", "north", "label", "sigma", "magnification", "fermat", "kind" }
@@ -224,12 +276,13 @@ function model.einstein_radius(m)
 end
 
 type_.show = function(m)
+  complete(m)
   local lines = {
     ("model: alpha = %.6g, shear %.4g at %.4g degrees"):format(m.alpha, m.shear.strength, m.shear.angle),
-    "shape: " .. shapes.type.show(m.parts),
+    "shape: " .. shapes.type.show(m.shape),
   }
   local function add(template, ...) lines[#lines + 1] = template:format(...) end
-  if m[terms.third_order[1].name] then add("with third-order terms") end
+  if m.third_order then add("with third-order terms") end
   if #m.neighbours > 0 then add("with %d isothermal neighbour(s)", #m.neighbours) end
   if (m.mass_sheet or 1) ~= 1 then add("mass sheet %.4g", m.mass_sheet) end
   if m.source then add("source at east %.6g, north %.6g", m.source.east, m.source.north) end

@@ -1,11 +1,8 @@
 -- Positions as users give them. Catalogues hold thousands, so a field's name is put together only for an error.
 local check = require "quadlens.support.check"
-local core = require "quadlens.core"
 local sky = require "quadlens.base.sky"
 
 local positions = {}
-
-local has_only, type = core.has_only, type
 
 ---@class ql.Position
 ---@field east number arcsec
@@ -19,8 +16,15 @@ local has_only, type = core.has_only, type
 ---@field sigma? number the error of each coordinate; default 0, which means exact
 local IMAGE = { "label", "east", "north", "sigma" }
 
-local FARTHEST = 1e9
+local FARTHEST, LONGEST_LABEL = 1e9, 40
 local COORDINATE, ERROR = { min = -FARTHEST, max = FARTHEST }, { default = 0, min = 0, max = FARTHEST }
+local LIMITS = { east = COORDINATE, north = COORDINATE, sigma = ERROR }
+local GALAXY = { "east", "north", "sigma" }
+local plain_galaxy, plain_image = check.plain_reader(GALAXY, LIMITS), check.plain_reader(IMAGE, LIMITS)
+
+-- A position without an error.
+positions.POINT = { "east", "north" }
+positions.plain_point = check.plain_reader(positions.POINT, LIMITS)
 
 ---@param value any
 ---@param where string
@@ -37,18 +41,13 @@ function positions.read(value, where, names)
   }
 end
 
----A position with its error, if there is nothing wrong with it.
 ---@param value any
----@param names string[]
----@return ql.Position?
-function positions.if_plain(value, names)
-  if not has_only(value, names) then return nil end
-  local east, north, sigma = value.east, value.north, value.sigma
-  if sigma == nil then sigma = 0 end
-  if type(east) == "number" and type(north) == "number" and type(sigma) == "number" and sigma >= 0
-    and east * 1.0 * east + north * 1.0 * north + sigma * 1.0 * sigma < FARTHEST ^ 2 then
-    return { east = east, north = north, sigma = sigma }
-  end
+---@param where string of the lens
+---@return ql.Position
+function positions.read_galaxy(value, where)
+  local east, north, sigma = plain_galaxy(value)
+  if east and north then return { east = east, north = north, sigma = sigma or ERROR.default } end
+  return positions.read(value, where .. ": galaxy", GALAXY)
 end
 
 local WRONG_COUNTS = {
@@ -63,15 +62,14 @@ local WRONG_COUNTS = {
 ---@param i integer
 ---@return ql.Image
 local function read_image(item, where, i)
-  local image = positions.if_plain(item, IMAGE)
-  if image and type(item.label) == "string" and #item.label <= 40 and item.label:find("^[ -~]+$") then
-    image.label = item.label
-    return image
+  local label, east, north, sigma = plain_image(item)
+  if east and north and check.is_plain_text(label, LONGEST_LABEL) then
+    return { label = label, east = east, north = north, sigma = sigma or ERROR.default }
   end
 
   local at = ("%s: images[%d]"):format(where, i)
-  image = positions.read(item, at, IMAGE)
-  image.label = check.text(item.label, at .. ".label", 40)
+  local image = positions.read(item, at, IMAGE)
+  image.label = check.text(item.label, at .. ".label", LONGEST_LABEL)
   return image
 end
 

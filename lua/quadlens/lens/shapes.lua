@@ -7,6 +7,8 @@ local shapes = {}
 
 local TOP_HARMONIC = 4096
 
+-- A shape's state has a `kind` and that kind's parameters. One of the kind "sum" lists the others that it adds.
+
 ---The angular part of a galaxy's potential.
 ---@class ql.Shape
 local Shape = {}
@@ -19,23 +21,20 @@ local ANGLE, SIZE = { default = 0 }, { above = 0 }
 ---@field axis_ratio? number of the mass, from 0.02 to 1; default 1
 ---@field angle? number of the major axis, in degrees east of north; default 0
 local ELLIPSE, AXIS_RATIO = { "einstein_radius", "axis_ratio", "angle" }, { default = 1, min = 0.02, max = 1 }
+local plain_ellipse = check.plain_reader(ELLIPSE, { einstein_radius = SIZE, axis_ratio = AXIS_RATIO, angle = ANGLE })
 
 ---An elliptical power law in mass, exact at every slope.
 ---@param options ql.EllipseOptions
 ---@return ql.Shape
 function shapes.ellipse(options)
-  options = check.options(options, "ql.shapes.ellipse", ELLIPSE)
-  local radius, axis_ratio, angle = options.einstein_radius, options.axis_ratio, options.angle
-
-  -- Scripts make ellipses by the thousand, so the usual case skips the checks that would name a fault.
-  if not (type(radius) == "number" and type(axis_ratio) == "number" and type(angle) == "number"
-    and radius > 0 and radius < 1e9 and axis_ratio >= AXIS_RATIO.min and axis_ratio <= 1
-    and angle > -1e9 and angle < 1e9) then
-    radius = check.number(radius, "ql.shapes.ellipse: einstein_radius", SIZE)
-    axis_ratio = check.number(axis_ratio, "ql.shapes.ellipse: axis_ratio", AXIS_RATIO)
-    angle = check.number(angle, "ql.shapes.ellipse: angle", ANGLE)
+  local radius, axis_ratio, angle = plain_ellipse(options)
+  if not (radius and axis_ratio and angle) then
+    options = check.options(options, "ql.shapes.ellipse", ELLIPSE)
+    radius = check.number(options.einstein_radius, "ql.shapes.ellipse: einstein_radius", SIZE)
+    axis_ratio = check.number(options.axis_ratio, "ql.shapes.ellipse: axis_ratio", AXIS_RATIO)
+    angle = check.number(options.angle, "ql.shapes.ellipse: angle", ANGLE)
   end
-  return type_:wrap { { kind = "ellipse", einstein_radius = radius, axis_ratio = axis_ratio, angle = angle } }
+  return type_:wrap { kind = "ellipse", einstein_radius = radius, axis_ratio = axis_ratio, angle = angle }
 end
 
 ---@class ql.BoxyOptions
@@ -50,12 +49,12 @@ end
 function shapes.boxy(options)
   local where = "ql.shapes.boxy"
   options = check.options(options, where, { "beta", "delta", "angle", "scale" })
-  return type_:wrap { {
+  return type_:wrap {
     kind = "boxy", beta = check.number(options.beta, where .. ": beta", { min = -10, max = 10 }),
     delta = check.number(options.delta, where .. ": delta", { min = -0.99, max = 0.99 }),
     angle = check.number(options.angle, where .. ": angle", ANGLE),
     scale = check.number(options.scale, where .. ": scale", { default = 1, above = 0 }),
-  } }
+  }
 end
 
 ---@class ql.FourierOptions
@@ -80,12 +79,12 @@ function shapes.fourier(options)
       terms[2 * m + offset] = check.number(value, ("%s: %s[%d]"):format(where, name, m))
     end
   end
-  return type_:wrap { { kind = "fourier", terms = core.vector(terms) } }
+  return type_:wrap { kind = "fourier", terms = core.vector(terms) }
 end
 
 ---Samples a function ever more finely until its Fourier series has converged, and matches it between the samples.
 ---@param F fun(degrees: number): number
----@return table part
+---@return table state
 local function interpolate(F)
   local function at(degrees)
     return check.number(F(degrees), ("ql.model: the shape function's value at %g degrees"):format(degrees))
@@ -117,44 +116,50 @@ end
 
 ---@param value any
 ---@param where string
----@return table[] parts
-local function parts_of(value, where)
-  if type(value) == "function" then return { interpolate(value) } end
-  local found, parts = class.of(value)
-  if found == type_ then return parts end
-  check.fail("%s must come from ql.shapes, or be a function of the angle in degrees, got %s", where,
-    check.describe(value))
+---@return table state
+local function state_of(value, where)
+  return type_.states[value] or type(value) == "function" and interpolate(value)
+    or check.fail("%s must come from ql.shapes, or be a function of the angle in degrees, got %s", where,
+      check.describe(value))
+end
+
+---@param state table
+---@return table[]
+local function parts_of(state)
+  return state.kind == "sum" and state or { state }
 end
 
 type_.meta.__add = function(a, b)
-  local first, second = parts_of(a, "what is added to a shape"), parts_of(b, "what is added to a shape")
-  return type_:wrap(table.move(second, 1, #second, #first + 1, table.move(first, 1, #first, 1, {})))
+  local sum = { kind = "sum" }
+  for _, state in ipairs { state_of(a, "what is added to a shape"), state_of(b, "what is added to a shape") } do
+    for _, part in ipairs(parts_of(state)) do sum[#sum + 1] = part end
+  end
+  return type_:wrap(sum)
 end
 
 ---The Fourier series of F for a slope.
----@param parts table[]
+---@param state table
 ---@param alpha number
 ---@return userdata
-local function series_of(parts, alpha)
-  local sum
-  for p = 1, #parts do
-    local part = parts[p]
-    local terms = part.terms or part.kind == "ellipse" and core.shape_ellipse(alpha, part.einstein_radius,
-      part.axis_ratio, part.angle % 360)
-      or core.affine(core.shape_boxy(part.beta, part.delta, part.angle % 360), part.scale)
-    if sum then
-      local longer, shorter = core.affine(#sum > #terms and sum or terms, 1), #sum > #terms and terms or sum
-      for k = 1, #shorter do longer[k] = longer[k] + shorter[k] end
-      terms = longer
-    end
-    sum = terms
+local function series_of(state, alpha)
+  if state.kind == "ellipse" then
+    return core.shape_ellipse(alpha, state.einstein_radius, state.axis_ratio, state.angle)
+  end
+
+  local sum = state.kind == "sum" and series_of(state[1], alpha) or state.terms
+    or core.affine(core.shape_boxy(state.beta, state.delta, state.angle % 360), state.scale)
+  for p = 2, #state do
+    local terms = series_of(state[p], alpha)
+    local longer, shorter = core.affine(#sum > #terms and sum or terms, 1), #sum > #terms and terms or sum
+    for k = 1, #shorter do longer[k] = longer[k] + shorter[k] end
+    sum = longer
   end
   return sum
 end
 
-type_.show = function(parts)
+type_.show = function(state)
   local texts = {}
-  for k, p in ipairs(parts) do
+  for k, p in ipairs(parts_of(state)) do
     texts[k] = p.kind == "ellipse"
       and ("ellipse (Einstein radius %g, axis ratio %g, angle %g)"):format(p.einstein_radius, p.axis_ratio, p.angle)
       or p.kind == "boxy" and ("boxy (beta %g, delta %g, angle %g, scale %g)"):format(p.beta, p.delta, p.angle, p.scale)
@@ -163,4 +168,4 @@ type_.show = function(parts)
   return table.concat(texts, " + ")
 end
 
-return { public = shapes, parts_of = parts_of, series_of = series_of, type = type_ }
+return { public = shapes, state_of = state_of, series_of = series_of, type = type_ }

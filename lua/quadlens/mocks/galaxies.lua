@@ -6,6 +6,7 @@ local model = require "quadlens.lens.model"
 local shapes = require("quadlens.lens.shapes").public
 local simulate = require "quadlens.mocks.simulate"
 local sky = require "quadlens.base.sky"
+local terms = require "quadlens.lens.terms"
 
 local galaxies = { MOST_TRIES = 5000 }
 
@@ -64,6 +65,16 @@ local function draw_shape(plan, truth, random)
   return positive(density) and shapes.fourier(series) or nil
 end
 
+---@param width number
+---@param random table
+---@return number[]? nothing for a width of 0, which uses up the same draws
+local function draw_third_order(width, random)
+  if width == 0 then return random.skip(#terms.third_order) end
+  local values = {}
+  for k = 1, #terms.third_order do values[k] = width * random.normal() end
+  return values
+end
+
 ---How far from the centre a source can be, in Einstein radii, and still make a double that would be found. For a
 ---sphere whose images' distances have the ratio c, the outer one is at ((1 + c^p) / (1 + c))^(1 / (1 - p)), where
 ---p = 2 - slope. Half as much again allows for ellipticity and shear.
@@ -82,8 +93,9 @@ end
 ---@param m table
 ---@return number north, number east
 local function caustic_centre(m)
+  if #m.neighbours == 0 then return 0, 0 end
   local radius, north, east = model.einstein_radius(m), 0, 0
-  for k = 1, #m.neighbours > 0 and 16 or 0 do
+  for k = 1, 16 do
     local sine, cosine = core.sincos(22.5 * k)
     local _, bend_north, bend_east = core.potential(m, radius * cosine, radius * sine)
     north, east = north - bend_north / 16, east - bend_east / 16
@@ -111,10 +123,12 @@ end
 local function draw_images(plan, m, random)
   local radius = plan.images == 4 and QUAD_DISC * math.sqrt(core.caustic_area(m) * random.uniform())
     or double_disc(3 - m.alpha) * model.einstein_radius(m) * math.sqrt(random.uniform())
-  local angle, north, east = 2 * math.pi * random.uniform(), caustic_centre(m)
-  local found = core.images(m, north + radius * math.cos(angle), east + radius * math.sin(angle))
+  local sine, cosine = core.sincos(360 * random.uniform())
+  local north, east = caustic_centre(m)
+  local found = core.images(m, north + radius * cosine, east + radius * sine, plan.images)
+  if not found then return nil end
 
-  local images = simulate.observable(found or {}, m)
+  local images = simulate.observable(found, m)
   if #images ~= plan.images then return nil end
   if plan.images == 4 then return (#m.neighbours == 0 or surround_the_galaxy(images)) and images or nil end
   local ratio = sky.separation(images[2], m.centre) / sky.separation(images[1], m.centre)
@@ -134,10 +148,8 @@ function galaxies.draw(plan, truth, random, surroundings)
     options.slope, options.shape = truth.slope, draw_shape(plan, truth, random)
     local shear = { strength = plan.shear * math.sqrt(-2 * math.log(random.uniform())), angle = 180 * random.uniform() }
     if options.shape and shear.strength < 0.9 then
-      options.shear, options.third_order = shear, {}
-      for k = 1, 4 do options.third_order[k] = plan.third_order * random.normal() end
-
-      local m = model.type:state(model.new(options))
+      options.shear, options.third_order = shear, draw_third_order(plan.third_order, random)
+      local m = model.state(model.new(options))
       local images = draw_images(plan, m, random)
       if images then
         truth.shear, truth.shear_angle = shear.strength, shear.angle

@@ -79,14 +79,15 @@ end
 ---@return ql.ModelImage[] dropped
 function simulate.observable(images, m)
   local seen, dropped = simulate.visible(images), {}
-  local by_flux = table.move(seen, 1, #seen, 1, {})
-  table.sort(by_flux, function(a, b) return math.abs(a.magnification) < math.abs(b.magnification) end)
 
   -- Without a neighbour's own images there are as many saddles as minima.
   local excess = 0
   for _, image in ipairs(seen) do excess = excess + (image.kind == "saddle" and 1 or -1) end
-  if excess < 1 or excess > #m.neighbours or excess >= #seen
-    or math.abs(by_flux[excess].magnification) > math.abs(by_flux[excess + 1].magnification) / 2 then
+  if excess < 1 or excess > #m.neighbours or excess >= #seen then return seen, dropped end
+
+  local by_flux = table.move(seen, 1, #seen, 1, {})
+  table.sort(by_flux, function(a, b) return math.abs(a.magnification) < math.abs(b.magnification) end)
+  if math.abs(by_flux[excess].magnification) > math.abs(by_flux[excess + 1].magnification) / 2 then
     return seen, dropped
   end
 
@@ -230,7 +231,7 @@ end
 ---@return ql.Lens
 function simulate.simulate(options)
   options = check.options(options, WHERE, OPTIONS)
-  local m = model.type:state(options.model, WHERE .. ": model")
+  local m = model.state(options.model, WHERE .. ": model")
   local name = check.text(options.name or "mock", WHERE .. ": name")
   local redshifts, errors = read_redshifts(options, m, name), simulate.read_errors(options.errors, WHERE)
   local universe = cosmology.from_option(options.cosmology or m.cosmology, WHERE)

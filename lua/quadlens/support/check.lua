@@ -119,8 +119,8 @@ end
 ---@param wanted any
 ---@return integer?
 function check.position(list, wanted)
-  for i, item in ipairs(list) do
-    if item == wanted then return i end
+  for i = 1, #list do
+    if list[i] == wanted then return i end
   end
 end
 
@@ -133,6 +133,7 @@ end
 ---@field infinite? boolean whether math.huge will do
 
 local NO_LIMITS = {}
+local LARGEST_INTEGER <const> = 1 << 31 -- beyond this a number becomes a float, or its square could wrap around
 
 ---@param value any
 ---@param where string
@@ -145,7 +146,7 @@ function check.number(value, where, limits)
   if type(value) == "number" and (value - value == 0 or limits.infinite and value == value)
     and (not min or value >= min) and (not max or value <= max)
     and (not above or value > above) and (not below or value < below) then
-    return (value > 1 << 31 or value < -(1 << 31)) and value + 0.0 or value -- or its square could wrap around
+    return (value > LARGEST_INTEGER or value < -LARGEST_INTEGER) and value + 0.0 or value
   end
   local wanted = {}
   if min then wanted[#wanted + 1] = min == 0 and "not negative" or ("at least %g"):format(min) end
@@ -154,6 +155,22 @@ function check.number(value, where, limits)
   if below then wanted[#wanted + 1] = ("below %g"):format(below) end
   fail("%s must be a %snumber%s, got %s", where, limits.infinite and "" or "finite ",
     #wanted > 0 and " that is " .. table.concat(wanted, " and ") or "", describe(value))
+end
+
+---Whether check.number, with no limits, would pass it unchanged.
+---@param value any
+---@return boolean
+function check.is_plain_number(value)
+  return type(value) == "number" and value >= -LARGEST_INTEGER and value <= LARGEST_INTEGER
+end
+
+---A short cut for tables that are read by the thousand. The reader gives a table's fields in the order of `names`, if
+---check.options and check.number would pass them unchanged. Otherwise it gives nothing, and the caller must use those.
+---@param names string[]
+---@param limits table<string, Limits> of the fields that are numbers; defaults are left to the caller
+---@return fun(value: any): ...
+function check.plain_reader(names, limits)
+  return core.plain_reader(names, limits, LARGEST_INTEGER)
 end
 
 ---@param value any
@@ -175,13 +192,24 @@ function check.boolean(value, where, default)
   return value
 end
 
+local LONGEST_TEXT = 200
+
+---Whether it is printable ASCII that check.text would pass.
+---@param value any
+---@param longest? integer
+---@return boolean
+function check.is_plain_text(value, longest)
+  return type(value) == "string" and #value <= (longest or LONGEST_TEXT) and value:find("^[ -~]+$") ~= nil
+end
+
 ---One line of UTF-8.
 ---@param value any
 ---@param where string
 ---@param longest? integer in bytes; 200 by default
 ---@return string
 function check.text(value, where, longest)
-  longest = longest or 200
+  if check.is_plain_text(value, longest) then return value end
+  longest = longest or LONGEST_TEXT
   if type(value) ~= "string" or value == "" or #value > longest or value:find("[%z\1-\31\127]")
     or not utf8.len(value) then
     fail("%s must be one line of UTF-8 text, of 1 to %d bytes, got %s", where, longest, describe(value))
@@ -223,7 +251,7 @@ end
 function check.numbers(value, where, limits)
   local copy = {}
   for i, item in ipairs(check.list(value, where)) do
-    local plain = not limits and type(item) == "number" and item > -1e9 and item < 1e9
+    local plain = not limits and check.is_plain_number(item)
     copy[i] = plain and item or check.number(item, ("%s[%d]"):format(where, i), limits)
   end
   return copy

@@ -5,23 +5,32 @@ local getmetatable, setmetatable = getmetatable, setmetatable
 
 local class = { by_name = {} }
 
-local states = setmetatable({}, { __mode = "k" })
+local WEAK_KEYS = { __mode = "k" }
 
 ---@class Class
 ---@field name string
 ---@field methods table<string, function>
 ---@field fields table<string, fun(state: table): any> what `object.name` gives
 ---@field meta table
+---@field states table<table, table> by object
 ---@field item? fun(state: table, index: number): any what `object[index]` gives
 ---@field missing? fun(state: table, name: string) may raise an error for a name that is neither field nor method
 local Class = {}
 Class.__index = Class
 
+---@param value any
+---@return Class?, table? state
+function class.of(value)
+  local type_ = class.by_name[getmetatable(value)]
+  local state = type_ and type_.states[value]
+  return state and type_, state
+end
+
 ---@generic T
 ---@param value T
 ---@return T a copy of plain tables all the way down; objects are shared
 function class.copy(value)
-  if type(value) ~= "table" or states[value] then return value end
+  if type(value) ~= "table" or class.of(value) then return value end
   local copy = {}
   for key, item in next, value do copy[key] = class.copy(item) end
   return copy
@@ -36,10 +45,11 @@ function class.define(name, methods, plain_fields)
   for _, field in ipairs(plain_fields or {}) do
     fields[field] = function(state) return class.copy(state[field]) end
   end
-  local meta = { __name = name, __metatable = name }
-  local new = setmetatable({ name = name, methods = methods, fields = fields, meta = meta }, Class)
+  local meta, states = { __name = name, __metatable = name }, setmetatable({}, WEAK_KEYS)
+  local new = setmetatable({ name = name, methods = methods, fields = fields, meta = meta, states = states }, Class)
   meta.__index = function(object, key)
-    if methods[key] then return methods[key] end
+    local method = methods[key]
+    if method then return method end
     if fields[key] then return fields[key](states[object]) end
     if new.missing and type(key) == "string" then new.missing(states[object], key) end
     return new.item and type(key) == "number" and new.item(states[object], key) or nil
@@ -62,14 +72,14 @@ end
 ---@return table object
 function Class:wrap(state)
   local object = setmetatable({}, self.meta)
-  states[object] = state
+  self.states[object] = state
   return object
 end
 
 ---@param value any
 ---@return boolean
 function Class:is(value)
-  return states[value] ~= nil and getmetatable(value) == self.name
+  return self.states[value] ~= nil
 end
 
 ---The state of an argument that must be of this class.
@@ -77,17 +87,10 @@ end
 ---@param where? string nothing for a method's own object
 ---@return table
 function Class:state(value, where)
-  local state = states[value]
-  if state and getmetatable(value) == self.name then return state end
+  local state = self.states[value]
+  if state then return state end
   if where then check.fail("%s must be a %s, got %s", where, self.name, check.describe(value)) end
   check.fail("a method of a %s needs a colon, as in x:method(), and got %s", self.name, check.describe(value))
-end
-
----@param value any
----@return Class?, table? state
-function class.of(value)
-  local state = states[value]
-  return state and class.by_name[getmetatable(value)], state
 end
 
 local records = {}

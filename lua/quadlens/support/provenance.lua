@@ -56,16 +56,9 @@ end
 
 ---Draws one number after another from a stream.
 ---@param stream integer[]
----@return { uniform: fun(): number, normal: fun(): number }
+---@return { uniform: fun(): number, normal: fun(): number, skip: fun(count: integer) }
 function provenance.generator(stream)
-  local key, drawn = { stream = stream }, 0
-  local function drawing(distribution)
-    return function()
-      drawn = drawn + 1
-      return distribution(key, drawn)
-    end
-  end
-  return { uniform = drawing(core.uniform), normal = drawing(core.normal) }
+  return core.generator { stream = stream }
 end
 
 ---@param bytes string
