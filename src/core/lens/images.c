@@ -77,7 +77,7 @@ ql_status ql_images_find(const ql_model *model, double source_x, double source_y
     if (status != QL_OK)
         return status;
 
-    QL_DISPATCH(ql_images_describe, &lensing, out);
+    QL_DISPATCH_FOR(&lensing, ql_images_describe, &lensing, out);
     level_ties(out);
     return scale_and_sort(out, unit);
 }

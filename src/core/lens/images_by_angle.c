@@ -12,12 +12,12 @@ typedef struct {
 
 static void trace(void *context, const double *x, int count, double *value, double *slope) {
     tracer *t = context;
-    QL_DISPATCH(ql_images_trace, &t->curve, x, (size_t)count, value, slope, &t->last);
+    QL_DISPATCH_FOR(t->curve.lensing, ql_images_trace, &t->curve, x, (size_t)count, value, slope, &t->last);
 }
 
 static void reach(void *context, const double *x, int count, double *value, double *slope) {
     const tracer *t = context;
-    QL_DISPATCH(ql_images_reach, t->curve.lensing, x, (size_t)count, value, slope);
+    QL_DISPATCH_FOR(t->curve.lensing, ql_images_reach, t->curve.lensing, x, (size_t)count, value, slope);
 }
 
 static int cells_for(const ql_shape *shape) {

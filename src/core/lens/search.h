@@ -23,6 +23,18 @@ typedef struct {
     double source_x, source_y;
 } ql_lensing;
 
+/* With a short series, a kernel runs for a microsecond between stretches of Lua. AVX-512 would gain less there than
+ * it loses by lowering the clock of many processors. */
+#if defined(__x86_64__)
+enum { QL_SHORT_SERIES = 80 }; /* the top harmonic of an ellipse with an axis ratio of about 0.4 */
+#define QL_DISPATCH_FOR(lensing, name, ...)                                                                        \
+    ((lensing)->model.shape.top <= QL_SHORT_SERIES && ql_best_instruction_set() == QL_AVX512                       \
+         ? name##_avx2(__VA_ARGS__)                                                                                \
+         : QL_DISPATCH(name, __VA_ARGS__))
+#else
+#define QL_DISPATCH_FOR(lensing, name, ...) QL_DISPATCH(name, __VA_ARGS__)
+#endif
+
 /* For a power law with shear alone: a search in angle. */
 ql_status ql_images_by_angle(const ql_lensing *lensing, ql_images *out);
 /* With third-order terms or neighbours: a search over the plane. */
