@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(quadlens VERSION 2.0.0 LANGUAGES C
+project(quadlens VERSION 2.1.0 LANGUAGES C
         DESCRIPTION "The Hubble constant from lensed quasars")
 
 option(QUADLENS_MPI "Spread ql.map over MPI ranks, if MPI is found" ON)

@@ -185,6 +185,62 @@ function tests.round_galaxies_are_noticed_and_their_widths_learnt()
   for _, test in ipairs(usual:diagnostics().scatter) do lu.assertFalse(test.failed, test.name) end
 end
 
+local function free_shapes(posteriors, slope_mean, slope_scatter)
+  return joint(posteriors, { population = "free", mass_sheet = 1, mass_sheet_scatter = 0, ess = 150,
+    slope_mean = slope_mean, slope_scatter = slope_scatter })
+end
+
+-- At the default prior's slope, these images need half as much shear again, and that along the galaxy's axis.
+function tests.widths_are_right_far_from_the_slope_that_was_assumed()
+  local lenses = ql.survey { n = 100, seed = 6, slope = 1.8, axis_ratio = ql.uniform(0.75, 0.95), shear = 0.02 }
+  local direct = free_shapes(infer_all(lenses, { ess = 300, slope = 1.8 }))
+  local carried = free_shapes(infer_all(lenses), 1.8, 0.01)
+  for _, name in ipairs { "H0", "ellipticity_width", "shear_width", "shear_alignment" } do
+    near(carried:mean(name), direct:mean(name), 1.5 * direct:summary(name).std, name)
+  end
+end
+
+function tests.a_shear_that_follows_the_galaxys_axis_is_measured()
+  local lenses, k_squared, shear_squared, product = {}, 0, 0, 0
+  while #lenses < 60 do
+    local k, own = { 0.08 * normal(), 0.08 * normal() }, { 0.03 * normal(), 0.03 * normal() }
+    local shear, f = { own[1] + 0.3 * k[1], own[2] + 0.3 * k[2] }, math.sqrt(k[1] ^ 2 + k[2] ^ 2)
+    local model = ql.model { slope = 2,
+      shape = ql.shapes.ellipse { einstein_radius = 1.2, axis_ratio = (1 - f) / (1 + f),
+        angle = math.deg(math.atan(k[2], k[1])) / 2 },
+      shear = { strength = math.sqrt(shear[1] ^ 2 + shear[2] ^ 2),
+        angle = math.deg(math.atan(shear[2], shear[1])) / 2 } }
+    local source = { east = 0.3 * f * normal(), north = 0.3 * f * normal() }
+    if #model:images(source) == 4 then
+      lenses[#lenses + 1] = ql.simulate { model = model, source = source, z_lens = 0.5, z_source = 2,
+        name = "m" .. #lenses, seed = #lenses, errors = { position = 0.003, delay = 0.5 } }
+      k_squared, shear_squared = k_squared + f * f, shear_squared + shear[1] ^ 2 + shear[2] ^ 2
+      product = product + k[1] * shear[1] + k[2] * shear[2]
+    end
+  end
+
+  local posteriors = infer_all(lenses, { ess = 300, slope = 2 })
+  local alignment = free_shapes(posteriors):summary "shear_alignment"
+  near(alignment.mean, product / math.sqrt(k_squared * shear_squared), 2 * alignment.std)
+  lu.assertTrue(alignment.low > 0.4)
+  fails("shear_alignment", joint, posteriors, { shear_alignment = 1.5 })
+end
+
+-- Of 12,000 mock doubles, those whose images' distances have a ratio from 0.1 to 0.2 have a mean slope of 2.113, and
+-- those from 0.4 to 0.5 of 2.048, each to 0.005. Here only the lopsided one's delay is known.
+function tests.a_lopsided_double_is_taken_to_be_steeper_than_an_even_one()
+  local function double(inner, days, sigma)
+    return infer(ql.lens { name = "d" .. inner, z_lens = 0.5, z_source = 2, galaxy = { east = 0, north = 0 },
+      images = { { label = "A", east = 0, north = 2, sigma = 0.003 },
+        { label = "B", east = 0, north = -inner, sigma = 0.003 } },
+      delays = { { from = "A", to = "B", days = days, sigma = sigma } } })
+  end
+  local lopsided, even = double(0.3, 170, 1), double(0.9, 140, 1e4)
+  local options = { slope_mean = 2.08, slope_scatter = 0.16 }
+  near(math.log(joint({ lopsided, even }, options):mean "H0" / joint({ lopsided }, options):mean "H0"),
+    math.log(1.113 / 1.048) / 2, 0.01)
+end
+
 -- One flat lens leaves the widths open, so the chains also try those that its images all but exclude.
 function tests.widths_far_from_a_lenss_own_make_no_false_peak()
   for _, post in ipairs(infer_all(ql.survey { n = 12, seed = 3183, axis_ratio = ql.uniform(0.35, 0.6) })) do

@@ -65,6 +65,21 @@ function tests.samples_of_version_2_can_still_be_worked_with()
   lu.assertEquals(#ql.joint({ stored "reduced", stored "published" }, { quiet = true }):lenses(), 2)
 end
 
+-- The first layout lacks only what shear_alignment needs.
+function tests.reduced_posteriors_of_each_layout_join_a_population()
+  local whole = ql.infer(ql.catalog.get "PG1115+080")
+  local options = { shear_width = 0.05, ellipticity_width = 0.1, slope_mean = 2.1, slope_scatter = 0.1, quiet = true }
+  local expected = ql.joint({ whole }, options):summary "H0"
+  local second = ql.load(support.root .. "/tests/data/reduced2/reduced.fits")
+  for _, post in ipairs { stored "reduced", second } do
+    support.near(ql.joint({ post }, options):mean "H0", expected.mean, 0.15 * expected.std)
+  end
+
+  options.shear_alignment = 0.5
+  support.warned(ql.joint({ stored "reduced" }, options), "shear_alignment has no effect")
+  support.near(ql.joint({ second }, options):mean "H0", ql.joint({ whole }, options):mean "H0", 0.15 * expected.std)
+end
+
 function tests.lens_files_of_version_2_open_whole()
   local lens, double = ql.read_lenses(VERSION_2 .. "lens.json")[1], ql.read_lenses(VERSION_2 .. "double.json")[1]
   local neighbour = lens.neighbours[1]

@@ -45,8 +45,11 @@ local function check_H0_prior(warn, prior, H0, weight)
     warn("the posterior is pressed against the %s end of its H0 prior (%s), so the prior shapes the result",
       below > above and "lower" or "upper", priors.describe(prior))
   end
-  local width = core.quantile(H0, weight, 0.8413) - core.quantile(H0, weight, 0.1587)
-  if width > 0.7 * (priors.at_score(prior, 1) - priors.at_score(prior, -1)) then
+
+  -- No distribution has a 68% interval wider than 3.55 deviations, which spares most posteriors their quantiles.
+  local widest = 0.7 * (priors.at_score(prior, 1) - priors.at_score(prior, -1))
+  if 3.56 * core.moments(H0, weight).std > widest
+    and core.quantile(H0, weight, 0.8413) - core.quantile(H0, weight, 0.1587) > widest then
     warn("the posterior is hardly narrower than its H0 prior (%s): the data say little about H0",
       priors.describe(prior))
   end

@@ -240,7 +240,11 @@ function check.list(value, where, longest)
     count = count + 1
     if math.type(key) ~= "integer" or key < 1 or key > length then count = math.huge end
   end
-  if count ~= length then fail("%s must be a list with no gaps and no named fields", where) end
+
+  -- A metatable could supply items without end.
+  if count ~= length or value[length + 1] ~= nil then
+    fail("%s must be a list with no gaps and no named fields", where)
+  end
   return value
 end
 

@@ -12,7 +12,7 @@ void ql_fit_moments(const ql_fit *fit, const double *weight, size_t size, double
     double *weighted = fit->spare + size * fit->count;
     for (size_t a = 0; a < size; a++) {
         double *column = fit->spare + a * fit->count;
-        double centre = mean[a] = QL_DISPATCH(ql_fit_dot, column, weight, fit->count);
+        double centre = mean[a] = QL_DISPATCH(ql_strands_dot, column, weight, fit->count);
         for (size_t i = 0; i < fit->count; i++) {
             column[i] -= centre;
             weighted[i] = weight[i] * column[i];
@@ -20,7 +20,7 @@ void ql_fit_moments(const ql_fit *fit, const double *weight, size_t size, double
 
         for (size_t b = 0; b <= a; b++)
             covariance[a * size + b] = covariance[b * size + a] =
-                QL_DISPATCH(ql_fit_dot, weighted, fit->spare + b * fit->count, fit->count);
+                QL_DISPATCH(ql_strands_dot, weighted, fit->spare + b * fit->count, fit->count);
     }
 }
 

@@ -2,11 +2,8 @@
 #ifndef QUADLENS_FIT_H
 #define QUADLENS_FIT_H
 
-#include "core/base/dispatch.h"
+#include "core/base/strands.h"
 #include "core/population/likelihood.h"
-
-/* Sums run in this many strands at every vector width, so that their rounding is the same. */
-enum { QL_STRANDS = 8 };
 
 /* Working columns, padded with rows of no weight to a multiple of QL_STRANDS. */
 typedef struct {
@@ -42,8 +39,6 @@ void ql_condition_on(double *covariance, size_t size, size_t k);
 /* Eigenvalues in rising order, and eigenvectors in columns. Destroys the matrix. */
 ql_status ql_eigen(double *matrix, size_t size, size_t stride, double *values, double *vectors);
 
-QL_DECLARE_KERNEL(double, ql_fit_dot, const double *a, const double *b, size_t count);
-QL_DECLARE_KERNEL(void, ql_fit_add, double *sum, double factor, const double *column, size_t count);
 QL_DECLARE_KERNEL(void, ql_fit_log, double *column, size_t count);
 /* Weighted sums of y, y^2 and max(y - knot, 0)^3: all that the spline's fit needs of the samples. */
 QL_DECLARE_KERNEL(void, ql_fit_spline_sums, const double *y, const double *weight, size_t count, double *sums);

@@ -29,10 +29,10 @@ typedef struct {
 } spline_fit;
 
 static double dot(const ql_fit *fit, const double *a, const double *b) {
-    return QL_DISPATCH(ql_fit_dot, a, b, fit->count);
+    return QL_DISPATCH(ql_strands_dot, a, b, fit->count);
 }
 
-static double node_dot(const double *a, const double *b) { return QL_DISPATCH(ql_fit_dot, a, b, NODES); }
+static double node_dot(const double *a, const double *b) { return QL_DISPATCH(ql_strands_dot, a, b, NODES); }
 
 /* The start: a straight line by least squares. */
 static void regress_on_slope(ql_fit *fit, ql_delay_factor *d) {

@@ -1,27 +1,7 @@
 /* The passes over a lens's samples that the fits make, one sample to a lane. */
 #include "core/population/fit.h"
 
-enum { GROUPS = QL_STRANDS / QL_LANES, SUMS = QL_SPLINE_END };
-
-QL_INLINE double add_strands(const vreal *strands) {
-    double total = 0;
-    for (int strand = 0; strand < QL_STRANDS; strand++)
-        total += strands[strand / QL_LANES][strand % QL_LANES];
-    return total;
-}
-
-double QL_KERNEL(ql_fit_dot)(const double *a, const double *b, size_t count) {
-    vreal sum[GROUPS] = {{0}};
-    for (size_t at = 0; at < count; at += QL_STRANDS)
-        for (size_t g = 0; g < GROUPS; g++)
-            sum[g] += v_load(a + at + g * QL_LANES, QL_LANES) * v_load(b + at + g * QL_LANES, QL_LANES);
-    return add_strands(sum);
-}
-
-void QL_KERNEL(ql_fit_add)(double *sum, double factor, const double *column, size_t count) {
-    for (size_t at = 0; at < count; at += QL_LANES)
-        v_store(sum + at, QL_LANES, v_load(sum + at, QL_LANES) + factor * v_load(column + at, QL_LANES));
-}
+enum { SUMS = QL_SPLINE_END };
 
 void QL_KERNEL(ql_fit_log)(double *column, size_t count) {
     for (size_t at = 0; at < count; at += QL_LANES)
@@ -29,9 +9,9 @@ void QL_KERNEL(ql_fit_log)(double *column, size_t count) {
 }
 
 void QL_KERNEL(ql_fit_spline_sums)(const double *y, const double *weight, size_t count, double *sums) {
-    vreal sum[SUMS][GROUPS] = {{{0}}};
+    vreal sum[SUMS][QL_STRAND_VECTORS] = {{{0}}};
     for (size_t at = 0; at < count; at += QL_LANES) {
-        size_t g = at / QL_LANES % GROUPS;
+        size_t g = at / QL_LANES % QL_STRAND_VECTORS;
         vreal here = v_load(y + at, QL_LANES), w = v_load(weight + at, QL_LANES);
         sum[QL_SPLINE_LINEAR][g] += w * here;
         sum[QL_SPLINE_QUADRATIC][g] += w * here * here;
@@ -42,7 +22,7 @@ void QL_KERNEL(ql_fit_spline_sums)(const double *y, const double *weight, size_t
     }
 
     for (int k = 0; k < SUMS; k++)
-        sums[k] = add_strands(sum[k]);
+        sums[k] = v_add_strands(sum[k]);
 }
 
 void QL_KERNEL(ql_fit_spline_pull)(const double *spline, const double *y, size_t count, double *pull) {

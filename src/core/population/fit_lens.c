@@ -65,7 +65,7 @@ static bool is_finite(const ql_likelihood *likelihood) {
 
 ql_status ql_likelihood_fit(const ql_lens_samples *samples, ql_likelihood *out) {
     enum { NAMED_COLUMNS = 6 };
-    size_t count = (samples->count + QL_STRANDS - 1) / QL_STRANDS * QL_STRANDS;
+    size_t count = ql_in_whole_strands(samples->count);
     double *memory = malloc((NAMED_COLUMNS + ql_fit_spare_columns(samples)) * count * sizeof *memory);
     if (!memory)
         return QL_NO_MEMORY;

@@ -79,7 +79,7 @@ static void measure_squares(const ql_fit *whole, ql_shape_factor *out) {
     samples.count = samples.first_count;
     ql_fit fit = *whole;
     fit.samples = &samples;
-    fit.count = (samples.count + QL_STRANDS - 1) / QL_STRANDS * QL_STRANDS;
+    fit.count = ql_in_whole_strands(samples.count);
     double total = 1e-300;
     for (size_t i = 0; i < samples.count; i++)
         total += fit.weight[i];
@@ -90,7 +90,7 @@ static void measure_squares(const ql_fit *whole, ql_shape_factor *out) {
         size_t kind = k < SMALL ? k / 2 : QL_MULTIPOLES;
         for (size_t i = 0; i < fit.count; i++)
             weighted[i] = fit.weight[i] * column(&fit, k)[i];
-        out->chi2[kind] += QL_DISPATCH(ql_fit_dot, weighted, column(&fit, k), fit.count) / total;
+        out->chi2[kind] += QL_DISPATCH(ql_strands_dot, weighted, column(&fit, k), fit.count) / total;
         out->dof[kind] += samples.width[k] > 0;
     }
 }
@@ -160,7 +160,7 @@ static void measure_growth(const ql_fit *fit, const direction *found, int count,
     double *lever = column(fit, SIZE), *weighted = column(fit, SIZE + 1);
     for (size_t i = 0; i < fit->count; i++)
         lever[i] = fit->weight[i] * u[i];
-    double variance = QL_DISPATCH(ql_fit_dot, lever, u, fit->count) + 1e-300;
+    double variance = QL_DISPATCH(ql_strands_dot, lever, u, fit->count) + 1e-300;
 
     for (int d = 0; d < count; d++) {
         double *residual = column(fit, SIZE + 2 + (size_t)d);
@@ -169,13 +169,13 @@ static void measure_growth(const ql_fit *fit, const direction *found, int count,
             residual[i] =
                 -mean[QL_SHAPE_H0] * u[i] - mean[QL_SHAPE_TAU] * tau[i] - mean[QL_SHAPE_SQUARE] * square[i];
         for (size_t k = 0; k < QL_SHAPE_COLUMNS; k++)
-            QL_DISPATCH(ql_fit_add, residual, found[d].along[k], column(fit, k), fit->count);
+            QL_DISPATCH(ql_strands_add, residual, found[d].along[k], column(fit, k), fit->count);
 
         for (size_t i = 0; i < fit->count; i++)
             weighted[i] = lever[i] * residual[i];
         for (int e = 0; e <= d; e++)
             growth[QL_PACKED(d, e)] =
-                QL_DISPATCH(ql_fit_dot, weighted, column(fit, SIZE + 2 + (size_t)e), fit->count) / variance;
+                QL_DISPATCH(ql_strands_dot, weighted, column(fit, SIZE + 2 + (size_t)e), fit->count) / variance;
     }
 }
 

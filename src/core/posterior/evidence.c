@@ -198,7 +198,7 @@ static ql_status make_pass(survey *s, pass *p) {
         s->nodes[k].weight = influence + used;
 
     /* Threads share the nodes, unless each node has enough draws to share. */
-    ql_share_out(nodes, p->count > 8UL * QL_CHUNK ? nodes : 1, draw_at_nodes, s->nodes);
+    ql_share_out(nodes, p->count > 16UL * QL_CHUNK ? nodes : 1, draw_at_nodes, s->nodes);
     ql_status status = QL_OK;
     for (size_t k = 0; k < nodes; k++)
         status = status == QL_OK ? s->nodes[k].status : status;

@@ -15,9 +15,6 @@ double ql_proposal_search(ql_sampler *sampler);
  * overwrites. A matrix that is not positive definite changes nothing. */
 void ql_mode_set_covariance(ql_sampler *sampler, int mode, double *covariance, int size);
 
-/* Turns offsets from a mode's mean into the normal numbers that give them. Only the scores change. */
-void ql_mode_whiten(const ql_sampler *sampler, int mode, double *offsets);
-
 /* What ql_posterior_explore gives, and weights with a mean of 1. */
 typedef struct {
     size_t count;

@@ -33,7 +33,7 @@ static void explore_piece(void *context, size_t from, size_t size) {
 }
 
 static void explore(const ql_sampler *sampler, double first, const ql_pilot_run *run) {
-    ql_share_out(run->count, QL_CHUNK / 4, explore_piece, &(exploring){sampler, first, run});
+    ql_share_out(run->count, QL_CHUNK / 2, explore_piece, &(exploring){sampler, first, run});
 }
 
 /* Sets the weights, with a mean of 1, to exp(power ln w - trespass / leniency). They are the true ones for power 1

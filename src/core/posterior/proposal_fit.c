@@ -203,24 +203,17 @@ static bool recentre_free_angles(ql_sampler *sampler, double *scores) {
     return any;
 }
 
-void ql_mode_whiten(const ql_sampler *sampler, int mode, double *offsets) {
-    const double *row = sampler->modes + ql_mode_row(sampler, mode, 0);
-    for (int k = 0; k < sampler->outer_count; row += ++k) {
-        double rest = offsets[k];
-        for (int j = 0; j < k; j++)
-            rest -= row[j] * offsets[j];
-        offsets[k] = rest * (1 / row[k]);
-    }
-}
-
 static bool is_covered(const ql_sampler *sampler, const double *scores) {
     for (int m = 0; m < sampler->mixture.count; m++) {
         double normal[QL_QUANTITIES], distance2 = 0;
-        for (int k = 0; k < sampler->outer_count; k++)
+        for (int k = 0; k < sampler->outer_count; k++) {
+            const double *row = sampler->modes + ql_mode_row(sampler, m, k);
             normal[k] = scores[k] - sampler->modes[ql_mode_mean(sampler, m) + (size_t)k];
-        ql_mode_whiten(sampler, m, normal);
-        for (int k = 0; k < sampler->outer_count; k++)
+            for (int j = 0; j < k; j++)
+                normal[k] -= row[j] * normal[j];
+            normal[k] /= row[k];
             distance2 += normal[k] * normal[k];
+        }
         if (distance2 < 2)
             return true;
     }

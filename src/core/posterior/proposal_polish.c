@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "core/base/linear_algebra.h"
+#include "core/base/strands.h"
 #include "core/posterior/proposal.h"
 
 enum {
@@ -26,26 +27,44 @@ typedef struct {
 } regression;
 
 static double dot(const double *a, const double *b, size_t count) {
-    vreal sum[2] = {0};
-    for (size_t i = 0; i < count; i += 2 * QL_LANES)
-        for (size_t half = 0; half < 2; half++)
-            sum[half] += v_load(a + i + half * QL_LANES, QL_LANES) * v_load(b + i + half * QL_LANES, QL_LANES);
-    return (sum[0][0] + sum[0][1]) + (sum[1][0] + sum[1][1]);
+    return QL_DISPATCH(ql_strands_dot, a, b, count);
 }
 
-static void add_draw(const ql_sampler *sampler, int mode, const double *deviates, double weight, regression *r) {
-    const double *mean = sampler->modes + ql_mode_mean(sampler, mode);
-    double normal[QL_DEVIATES], *term = r->term + r->draws;
-    for (int k = 0; k < sampler->deviate_count; k++)
-        normal[k] = deviates[k] - mean[k];
-    ql_mode_whiten(sampler, mode, normal);
+static void add(double *sum, double factor, const double *column, size_t count) {
+    QL_DISPATCH(ql_strands_add, sum, factor, column, count);
+}
 
-    for (int k = 0; k < sampler->deviate_count; k++, term += r->stride)
-        *term = normal[k];
-    for (int k = 0; k < r->ridges; k++)
-        for (int j = 0; j <= k; j++, term += r->stride)
-            *term = j == k ? (normal[k] * normal[k] - 1) / 2 : normal[k] * normal[j];
-    r->residual[r->draws++] = sqrt(weight);
+static double *column(const regression *r, int term) { return r->term + (size_t)term * r->stride; }
+
+/* Takes the mode's own draws, but not those that were spread wider. */
+static void gather(const ql_sampler *sampler, int mode, const ql_pilot_run *run, regression *r) {
+    const double *mean = sampler->modes + ql_mode_mean(sampler, mode);
+    size_t width = (size_t)sampler->deviate_count;
+    for (size_t i = 0; i < run->count && r->draws < r->stride; i++) {
+        const double *row = run->deviates + i * (width + 1);
+        if (row[width] != mode)
+            continue;
+        for (size_t k = 0; k < width; k++)
+            r->term[k * r->stride + r->draws] = row[k] - mean[k];
+        r->residual[r->draws++] = sqrt(run->weight[i]);
+    }
+}
+
+/* Turns the offsets from the mean into the normal numbers that gave them, and adds the products. */
+static void make_terms(const ql_sampler *sampler, int mode, const regression *r) {
+    for (int k = 0; k < sampler->outer_count; k++) {
+        const double *row = sampler->modes + ql_mode_row(sampler, mode, k);
+        for (int j = 0; j < k; j++)
+            add(column(r, k), -row[j], column(r, j), r->stride);
+        add(column(r, k), 1 / row[k] - 1, column(r, k), r->stride);
+    }
+
+    for (int k = 0, term = sampler->deviate_count; k < r->ridges; k++)
+        for (int j = 0; j <= k; j++, term++) {
+            double *product = column(r, term), *first = column(r, k), *second = column(r, j);
+            for (size_t i = 0; i < r->draws; i++)
+                product[i] = j == k ? (first[i] * first[i] - 1) / 2 : first[i] * second[i];
+        }
 }
 
 /* The terms are nearly orthogonal, so least squares converges one term at a time. Coefficients count in units of
@@ -62,11 +81,10 @@ static void regress(regression *r) {
         constant += mean;
 
         for (int t = 0; t < r->terms; t++) {
-            const double *term = r->term + (size_t)t * r->stride;
+            const double *term = column(r, t);
             norm[t] = sweep == 0 ? dot(term, term, r->stride) : norm[t];
             double step = dot(term, r->residual, r->stride) / norm[t];
-            for (size_t i = 0; i < r->stride; i++)
-                r->residual[i] -= step * term[i];
+            add(r->residual, -step, term, r->stride);
             r->coefficient[t] += step;
         }
     }
@@ -112,8 +130,8 @@ static void stretch_ridges(ql_sampler *sampler, int mode, const regression *r) {
 }
 
 ql_status ql_mode_polish(ql_sampler *sampler, int mode, const ql_pilot_run *run) {
-    size_t count = run->count < MOST_DRAWS ? run->count : MOST_DRAWS, width = (size_t)sampler->deviate_count;
-    regression r = {.stride = (count + 3) / 4 * 4,
+    size_t count = run->count < MOST_DRAWS ? run->count : MOST_DRAWS;
+    regression r = {.stride = ql_in_whole_strands(count),
                     .ridges = sampler->ridge_count <= MOST_RIDGES ? sampler->ridge_count : 0};
     r.terms = sampler->deviate_count + (int)ql_triangle(r.ridges);
     r.residual = calloc((size_t)(r.terms + 1) * r.stride, sizeof(double));
@@ -121,12 +139,9 @@ ql_status ql_mode_polish(ql_sampler *sampler, int mode, const ql_pilot_run *run)
         return QL_NO_MEMORY;
     r.term = r.residual + r.stride;
 
-    for (size_t i = 0; i < run->count && r.draws < count; i++) {
-        const double *row = run->deviates + i * (width + 1);
-        if (row[width] == mode)
-            add_draw(sampler, mode, row, run->weight[i], &r);
-    }
+    gather(sampler, mode, run, &r);
     if (r.draws >= DRAWS_PER_TERM * (size_t)r.terms) {
+        make_terms(sampler, mode, &r);
         regress(&r);
         move_mean(sampler, mode, &r);
         stretch_ridges(sampler, mode, &r);

@@ -14,7 +14,7 @@ enum {
     QL_DEVIATES = QL_QUANTITIES + 1 + QL_MAX_DELAYS,
     QL_MAX_MODES = 6,
     QL_TABLE_SIZE = 65,
-    QL_CHUNK = 128,                /* draws to a call of a kernel */
+    QL_CHUNK = 64,                 /* draws to a call of a kernel */
     QL_CHUNK_STRIDE = QL_CHUNK + 8 /* between its columns, which a power of two would crowd into few cache sets */
 };
 
