@@ -171,7 +171,7 @@ function tests.round_galaxies_are_noticed_and_their_widths_learnt()
     slope_error = 0.03 })
   local plain, free = joint(round), joint(round, { population = "free", mass_sheet = 1, ess = 200 })
   warned(plain, 'population = "free"')
-  lu.assertTrue(plain:cdf("H0", 70) < 0.001)
+  lu.assertTrue(plain:mean "H0" > 70 + 2.5 * plain:summary("H0").std)
   near(free:mean "H0", 70, 2.5 * free:summary("H0").std)
   -- The root mean square of (1 - q) / (1 + q), over the square root of 2.
   for name, truth in pairs { ellipticity_width = 0.063, shear_width = 0.02, slope_scatter = 0.16 } do

@@ -5,7 +5,8 @@ local SMALLEST = 8
 local EM = 0.0116 -- inches for each point of gnuplot's font size, as the terminals are scaled
 
 local COMMANDS = { alpha = "α", beta = "β", gamma = "γ", Delta = "Δ", eta = "η", theta = "θ", kappa = "κ",
-  lambda = "λ", mu = "μ", sigma = "σ", phi = "φ", psi = "ψ", Omega = "Ω", langle = "⟨", rangle = "⟩" }
+  lambda = "λ", mu = "μ", rho = "ρ", sigma = "σ", phi = "φ", psi = "ψ", Omega = "Ω",
+  langle = "⟨", rangle = "⟩" }
 
 ---In ems, for DejaVu Sans, the widest font that stands in for Helvetica.
 ---@param character string

@@ -9,6 +9,8 @@
 #define SKEW_REACH 2.5
 #define LARGE_MISFIT 20.0   /* a rise in chi-squared */
 #define LEANING_STEP 0.25   /* of slope - 1, as a share of it */
+#define LEANING_REACH 1.5   /* in such steps */
+#define GENTLE_LEAN 2.0     /* in ln Z for each step: what the height alone gives a very round lens */
 #define STEEPEST_EXCESS 1.5 /* from which that step stays short of a point mass */
 
 /* The variance of the population's prior over that of the lens's own. */
@@ -171,6 +173,10 @@ QL_INLINE void lean_slope(const ql_population *population, const double *lens, c
     vreal per_step = 1.0 / (LEANING_STEP * excess), tilt = 0.25 * (chi2[0] - chi2[1]);
     vreal whole = v_max(central.chi2 + AT(likelihood.shape.central.own_form, QL_PACKED(ONE, ONE)), v_all(0)) + 1.0;
     vreal curvature = v_max(0.5 * (chi2[0] + chi2[1]), tilt * tilt / whole) - 2.0 * beyond_power;
+
+    /* Three slopes are no guide to a rescue far beyond them, so a steep rise must turn over within reach. */
+    vreal steepness = v_abs(tilt + power * LEANING_STEP) - GENTLE_LEAN;
+    curvature = v_max(curvature, steepness * (1 / LEANING_REACH));
     weigh_slope(excess, tilt * per_step, curvature * per_step * per_step, f);
 }
 
