@@ -211,8 +211,8 @@ QL_INLINE void expand_shape(const ql_population *population, const double *p, co
     form[QL_PACKED(ONE, U)] += kept * 0.5 * growth[QL_PACKED(ONE, ONE)];
 }
 
-/* The posterior was divided by the images' preference for a slope under the lens's own widths. So the ratio is
- * divided by its own integral over u at each tau, which leaves that preference to lean_slope alone. */
+/* The posterior was divided by the images' preference for a slope under the lens's own widths. So the ratio counts
+ * at tau = 0, which leaves that preference to lean_slope alone. */
 QL_INLINE void set_widths(const ql_population *population, const double *p, const double *lens, integrand *f) {
     vreal form[FORM];
     expand_shape(population, p, lens, form, f);
@@ -228,16 +228,16 @@ QL_INLINE void set_widths(const ql_population *population, const double *p, cons
     vreal own_precision = 1.0 / f->y_variance, pull = own_precision * f->y_mean, curving = form[QL_PACKED(U, U)];
     vreal trust = v_select(curving < -FLATTEST * own_precision, -FLATTEST * own_precision / curving, v_all(1));
     f->u_curvature = trust * curving;
-    f->u_tau = trust * form[QL_PACKED(TAU, U)];
     f->u_tilt = -trust * form[QL_PACKED(ONE, U)];
 
     f->y_variance = 1.0 / (own_precision + f->u_curvature);
     f->y_mean = f->y_variance * (pull + f->u_tilt);
-    f->y_mean_tau = -f->y_variance * f->u_tau;
     f->level -= 0.5 * beyond_reach(f->y_mean) / f->y_variance;
     f->u_cubic = v_clamp(trust * f->u_cubic, -SKEWEST / f->y_variance, SKEWEST / f->y_variance);
-    f->u_tau_tilt = f->u_tau * f->y_mean;
-    f->u_tau_curvature = f->y_variance * f->u_tau * f->u_tau;
+
+    /* The peak in u moves with tau. Moving all of the integrand with it leaves its integral alone. */
+    vreal y_per_u = 1.0 / QL_NARROWING(DELAYS(scale) * v_clamp(f->y_mean, v_all(-SKEW_REACH), v_all(SKEW_REACH)));
+    f->v_tau -= DELAYS(scale) * y_per_u * f->y_variance * trust * form[QL_PACKED(TAU, U)];
 }
 
 #endif

@@ -12,14 +12,12 @@
 
 /* What is left to integrate over two standard normal numbers: xi for the slope, and eta for the sheets. */
 typedef struct {
-    vreal excess, excess_width;       /* slope - 1 = excess + excess_width xi */
-    vreal v, v_tau, v_eta;            /* ln H0 of the power law, less its centre: v - v_tau tau - v_eta eta */
-    vreal level, height;              /* factors exp(level) and sqrt(height) */
-    vreal tilt, curvature;            /* a factor exp(tilt tau - curvature tau^2 / 2) */
-    vreal u_tilt, u_curvature, u_tau; /* exp(u (u_tilt - u_tau tau) - u_curvature u^2 / 2), for u = linear H0 */
-    vreal u_cubic;
-    vreal u_tau_tilt, u_tau_curvature;    /* and in tau again, but hardly felt by xi once u is integrated */
-    vreal y_mean, y_mean_tau, y_variance; /* a normal approximation in y, which places the nodes */
+    vreal excess, excess_width;         /* slope - 1 = excess + excess_width xi */
+    vreal v, v_tau, v_eta;              /* ln H0 of the power law, less its centre: v - v_tau tau - v_eta eta */
+    vreal level, height;                /* factors exp(level) and sqrt(height) */
+    vreal tilt, curvature;              /* a factor exp(tilt tau - curvature tau^2 / 2) */
+    vreal u_tilt, u_curvature, u_cubic; /* exp(u_tilt u - u_curvature u^2 / 2 + u_cubic u^3), for u = linear H0 */
+    vreal y_mean, y_variance;           /* a normal approximation in y, which places the nodes */
 } integrand;
 
 #endif

@@ -113,8 +113,8 @@ QL_INLINE void approach_peak(const double *lens, const integrand *f, bool by_slo
 
     /* In units of ln H0, the miss from y's mean is gap - along xi - v_eta eta. */
     vreal scale = DELAYS(scale) / QL_NARROWING(narrowing * tau), noise = f->y_variance * scale * scale;
-    vreal along = rate * (f->v_tau + 2.0 * bend * tau + scale * f->y_mean_tau) + 1e-12;
-    vreal gap = f->v - tau * (f->v_tau + bend * tau) - scale * (f->y_mean + f->y_mean_tau * tau) + along * at->xi;
+    vreal along = rate * (f->v_tau + 2.0 * bend * tau) + 1e-12;
+    vreal gap = f->v - tau * (f->v_tau + bend * tau) - scale * f->y_mean + along * at->xi;
     vreal xi_variance = 1.0 / (1.0 + f->curvature * rate * rate);
     vreal xi_mean = xi_variance * rate * (f->tilt - f->curvature * (tau - rate * at->xi));
     vreal spread = along * along * xi_variance + f->v_eta * f->v_eta, precision = 1.0 / (noise + spread);
@@ -165,8 +165,7 @@ QL_INLINE vreal integrand_at(const ql_population *population, const double *lens
     if (population->has_widths) {
         vreal near = v_clamp(y, v_all(-QL_SHAPE_REACH), v_all(QL_SHAPE_REACH)), u = QL_LINEAR_H0(near, scale);
         vreal curving = f->u_cubic * v_clamp(u, v_all(-SKEW_REACH), v_all(SKEW_REACH)) - 0.5 * f->u_curvature;
-        value +=
-            u * (f->u_tilt - f->u_tau * tau + curving * u) + tau * (f->u_tau_tilt - 0.5 * f->u_tau_curvature * tau);
+        value += u * (f->u_tilt + curving * u);
     }
     return value;
 }
@@ -207,7 +206,7 @@ QL_INLINE void set_integrand(const ql_population *population, const ql_setting *
     f->v = log_H0 + v_load(setting->offset + at, QL_LANES) - DELAYS(centre);
     f->v_tau = DELAYS(gain);
     f->height = v_all(1);
-    f->level = f->tilt = f->curvature = f->y_mean_tau = v_all(0);
+    f->level = f->tilt = f->curvature = v_all(0);
     f->y_mean = DELAYS(y_mean);
     f->y_variance = DELAYS(y_variance);
 
