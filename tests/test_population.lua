@@ -245,6 +245,7 @@ end
 function tests.widths_far_from_a_lenss_own_make_no_false_peak()
   local lenses = ql.survey { n = 12, seed = 3183, axis_ratio = ql.uniform(0.35, 0.6) }
   lenses[#lenses + 1] = ql.survey({ n = 9 })[9] -- its H0 is known to 30%, and follows its shear closely
+  lenses[#lenses + 1] = ql.survey({ n = 30, shear = 0.15 })[30] -- wide multipoles flatten its likelihood
   for _, post in ipairs(infer_all(lenses)) do
     local free = joint({ post }, { population = "free", mass_sheet = 1, slope_mean = 2.08, ess = 100 })
     -- Wider priors move such a lens by up to a fifth. False peaks lie near the ends of the prior, 20 and 150.

@@ -97,6 +97,11 @@ QL_INLINE evidence shape_evidence(const double *lens, const vreal *form, vreal h
                       form[QL_PACKED(ONE, ONE)] - pull * peak + precision * beyond_reach(peak)};
 }
 
+/* What is left to gain: a chi-squared that counts from the lens's own priors, with theirs, and a margin. */
+QL_INLINE vreal whole_chi2(const double *lens, vreal chi2) {
+    return v_max(chi2 + AT(likelihood.shape.central.own_form, QL_PACKED(ONE, ONE)), v_all(0)) + 1.0;
+}
+
 /* Whether this width is being fitted for the lens. Under one that is only assumed, equation 6 would drag all slopes
  * one way. */
 QL_INLINE vmask is_fitted(const ql_population *population, const double *lens, int kind) {
@@ -171,7 +176,7 @@ QL_INLINE void lean_slope(const ql_population *population, const double *lens, c
 
     /* No slope can do more than undo the whole chi-squared. */
     vreal per_step = 1.0 / (LEANING_STEP * excess), tilt = 0.25 * (chi2[0] - chi2[1]);
-    vreal whole = v_max(central.chi2 + AT(likelihood.shape.central.own_form, QL_PACKED(ONE, ONE)), v_all(0)) + 1.0;
+    vreal whole = whole_chi2(lens, central.chi2);
     vreal curvature = v_max(0.5 * (chi2[0] + chi2[1]), tilt * tilt / whole) - 2.0 * beyond_power;
 
     /* Three slopes are no guide to a rescue far beyond them, so a steep rise must turn over within reach. */
@@ -227,6 +232,8 @@ QL_INLINE void set_widths(const ql_population *population, const double *p, cons
     /* Wider priors flatten f, and may flatten it nearly away, but only noise could make it rise. */
     vreal own_precision = 1.0 / f->y_variance, pull = own_precision * f->y_mean, curving = form[QL_PACKED(U, U)];
     vreal trust = v_select(curving < -FLATTEST * own_precision, -FLATTEST * own_precision / curving, v_all(1));
+    f->most_gain = 0.5 * whole_chi2(lens, form[QL_PACKED(ONE, ONE)]);
+    f->f_peak = 0.5 * pull * f->y_mean;
     f->u_curvature = trust * curving;
     f->u_tilt = -trust * form[QL_PACKED(ONE, U)];
 

@@ -17,6 +17,7 @@ typedef struct {
     vreal level, height;                /* factors exp(level) and sqrt(height) */
     vreal tilt, curvature;              /* a factor exp(tilt tau - curvature tau^2 / 2) */
     vreal u_tilt, u_curvature, u_cubic; /* exp(u_tilt u - u_curvature u^2 / 2 + u_cubic u^3), for u = linear H0 */
+    vreal most_gain, f_peak;            /* that factor cannot lift ln f farther than this above its peak */
     vreal y_mean, y_variance;           /* a normal approximation in y, which places the nodes */
 } integrand;
 

@@ -160,14 +160,14 @@ QL_INLINE vreal integrand_at(const ql_population *population, const double *lens
     }
     *factor = QL_NARROWING(DELAYS(narrowing) * tau);
     vreal y = (f->v - tau * (f->v_tau + DELAYS(bend) * tau) - f->v_eta * eta) * (*factor * (1.0 / scale));
-    vreal value = v_spline(spline, y) + tau * (f->tilt - 0.5 * f->curvature * tau);
+    vreal value = v_spline(spline, y);
 
     if (population->has_widths) {
         vreal near = v_clamp(y, v_all(-QL_SHAPE_REACH), v_all(QL_SHAPE_REACH)), u = QL_LINEAR_H0(near, scale);
         vreal curving = f->u_cubic * v_clamp(u, v_all(-SKEW_REACH), v_all(SKEW_REACH)) - 0.5 * f->u_curvature;
-        value += u * (f->u_tilt + curving * u);
+        value = v_min(value + u * (f->u_tilt + curving * u), v_max(value, f->f_peak) + f->most_gain);
     }
-    return value;
+    return value + tau * (f->tilt - 0.5 * f->curvature * tau);
 }
 
 /* Returns the integral over exp(*highest). */
