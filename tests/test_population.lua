@@ -416,6 +416,7 @@ function tests.a_reduced_posterior_gives_the_same_result()
   lu.assertStrContains(tostring(reduced[1]), "BLINDED")
   fails("after it was reduced", joint, { reduced[1]:select { H0 = { 0, 70 } } })
   fails("same lens", joint, { reduced[1], whole[1] })
+  fails("too few to use", joint, { infer(lenses[1], { max_draws = 5 }):reduce() })
   fails("ql.infer", whole[1].reduce, ql.samples { H0 = { 1, 2 } })
 end
 

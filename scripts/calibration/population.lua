@@ -19,9 +19,18 @@ local function with(options, more)
   return options
 end
 
+-- A mock whose inner image lies within its error of the galaxy's centre gets hardly any samples, and says so.
 local function infer_all(lenses, options)
   options = with({ ess = 1000, quiet = true }, options or {})
-  return ql.map(lenses, function(lens) return ql.infer(lens, options):reduce() end)
+  local usable = {}
+  for _, post in ipairs(ql.map(lenses, function(lens) return ql.infer(lens, options):reduce() end)) do
+    if post:diagnostics().ess >= 50 then
+      usable[#usable + 1] = post
+    else
+      print("  left out, for too few samples: " .. post.lens.name)
+    end
+  end
+  return usable
 end
 
 local function joint(posteriors, options)

@@ -36,8 +36,9 @@ function Samples:reduce()
   for key, value in pairs(s.meta) do meta[key] = value end
   meta.kind, meta.cuts, meta.reweighted, meta.derived, meta.independence = "reduced", nil, nil, nil, nil
 
-  -- A failed fit must not end a survey here: ql.joint refuses the lens, unless it is told to leave it out.
-  if s.meta.diagnostics.poor_fit and self:ess() < likelihood.FEWEST_SAMPLES then
+  -- A failed run must not end a survey here: ql.joint refuses the lens, unless it is left out.
+  local failed = s.meta.diagnostics.poor_fit or s.meta.diagnostics.ess < likelihood.FEWEST_SAMPLES
+  if failed and self:ess() < likelihood.FEWEST_SAMPLES then
     return samples.type:wrap(samples.state({ "H0", "weight" }, { H0 = core.vector(0) }, meta))
   end
 
