@@ -26,16 +26,28 @@ static int moments(lua_State *L) {
     return ql_finish(L, status, 1);
 }
 
-static int at_argument(lua_State *L, ql_status (*statistic)(const ql_weighted *, double, double *)) {
+/* quantile(values, weights, p, ...): one for each p. */
+static int quantile(lua_State *L) {
+    enum { MOST = 3 };
     ql_weighted samples = ql_check_weighted(L, 1);
-    double result = 0;
-    ql_status status = statistic(&samples, luaL_checknumber(L, 3), &result);
-    lua_pushnumber(L, result);
-    return ql_finish(L, status, 1);
+    int count = (int)ql_clamp(lua_gettop(L) - 2, 1, MOST);
+    double p[MOST] = {0}, found[MOST] = {0};
+    for (int k = 0; k < count; k++)
+        p[k] = luaL_checknumber(L, 3 + k);
+
+    ql_status status = ql_statistics_quantiles(&samples, p, (size_t)count, found);
+    for (int k = 0; k < count; k++)
+        lua_pushnumber(L, found[k]);
+    return ql_finish(L, status, count);
 }
 
-static int quantile(lua_State *L) { return at_argument(L, ql_statistics_quantile); }
-static int cdf(lua_State *L) { return at_argument(L, ql_statistics_cdf); }
+static int cdf(lua_State *L) {
+    ql_weighted samples = ql_check_weighted(L, 1);
+    double share = 0;
+    ql_status status = ql_statistics_cdf(&samples, luaL_checknumber(L, 3), &share);
+    lua_pushnumber(L, share);
+    return ql_finish(L, status, 1);
+}
 
 /* unwrap(angles, weights, period). */
 static int unwrap(lua_State *L) {

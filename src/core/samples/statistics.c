@@ -101,20 +101,17 @@ static ql_status fill_buckets(const ql_weighted *samples, double low, double hig
     return QL_OK;
 }
 
-/* Narrows down on the answer by radix: linear time, with no copy of the samples. */
-ql_status ql_statistics_quantile(const ql_weighted *samples, double p, double *out) {
-    ql_moments moments;
-    ql_status status = ql_statistics_moments(samples, &moments);
-    if (status != QL_OK)
-        return status;
-    double low = moments.min, high = moments.max, wanted = p * moments.weight, slack = 1e-13 * moments.weight;
+/* Narrows down on the answer by radix: linear time, with no copy of the samples. `coarse` spans them all. */
+static ql_status find_quantile(const ql_weighted *samples, const ql_moments *moments, const bucket *coarse,
+                               double p, double *out) {
+    double low = moments->min, high = moments->max, wanted = p * moments->weight, slack = 1e-13 * moments->weight;
     if (p <= 0 || p >= 1)
         low = high = p <= 0 ? low : high;
-    while (low < high) {
-        bucket buckets[BUCKETS];
-        status = fill_buckets(samples, low, high, buckets);
-        if (status != QL_OK)
-            return status;
+
+    bucket fine[BUCKETS];
+    for (const bucket *buckets = coarse; low < high; buckets = fine) {
+        if (buckets == fine && fill_buckets(samples, low, high, fine) != QL_OK)
+            return QL_CANCELLED;
         double top = high;
         for (int b = 0; b < BUCKETS; b++) {
             if (buckets[b].weight == 0)
@@ -132,6 +129,18 @@ ql_status ql_statistics_quantile(const ql_weighted *samples, double p, double *o
     }
     *out = low;
     return QL_OK;
+}
+
+ql_status ql_statistics_quantiles(const ql_weighted *samples, const double *p, size_t count, double *out) {
+    ql_moments moments;
+    bucket coarse[BUCKETS];
+    ql_status status = ql_statistics_moments(samples, &moments);
+    if (status == QL_OK)
+        status = fill_buckets(samples, moments.min, moments.max, coarse);
+
+    for (size_t k = 0; k < count && status == QL_OK; k++)
+        status = find_quantile(samples, &moments, coarse, p[k], &out[k]);
+    return status;
 }
 
 ql_status ql_statistics_cdf(const ql_weighted *samples, double x, double *out) {

@@ -22,7 +22,7 @@ typedef struct {
 ql_status ql_statistics_moments(const ql_weighted *samples, ql_moments *out);
 
 /* The smallest value whose cumulative weight reaches p, averaged with the next where it equals p exactly. */
-ql_status ql_statistics_quantile(const ql_weighted *samples, double p, double *out);
+ql_status ql_statistics_quantiles(const ql_weighted *samples, const double *p, size_t count, double *out);
 
 /* The share of the weight at or below x. */
 ql_status ql_statistics_cdf(const ql_weighted *samples, double x, double *out);
