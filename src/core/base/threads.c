@@ -90,7 +90,8 @@ static void *help(void *number) {
 
 /* Threads do not survive a fork. */
 static void forget_helpers(void) {
-    helpers = sleepers = 0;
+    helpers = 0;
+    sleepers = 0;
     pthread_mutex_init(&lock, NULL);
     pthread_cond_init(&wake, NULL);
 }
