@@ -224,18 +224,23 @@ static double good_enough(int round, size_t count) {
     return fmin(0.6 / round, (double)count / 4096);
 }
 
-/* A lens that is still hard after a few rounds gets longer ones, and a proposal with more freedom. */
-static size_t round_length(int round, size_t count) {
-    static const size_t more[] = {0, 256, 512, 1024, 1536, 3072, 6144};
+/* A lens that is still hard after a few rounds gets longer ones, and a proposal with more freedom. In a short run
+ * they grow slowly, unless the last one had too few effective samples to learn from. */
+static size_t round_length(int round, size_t count, double efficiency) {
+    static const size_t slowly[FIRST_COUPLED_ROUND] = {0, 256, 512, 1024, 1536};
+    static const size_t quickly[FIRST_COUPLED_ROUND] = {0, 512, 2560, 2560, 2560};
     if (round == 1 && count >= 4096)
         return 1024;
-    return count + ((size_t)round < sizeof more / sizeof *more ? more[round] : 8192);
+    if (round >= FIRST_COUPLED_ROUND)
+        return count + 8192;
+    return count + (count < 512 && efficiency > USABLE_EFFICIENCY ? slowly : quickly)[round];
 }
 
 static ql_status run_rounds(ql_sampler *sampler, ql_sampler *best, size_t count, ql_pilot *pilot) {
     bool was_good = false;
     for (int round = 0; round < MAX_ROUNDS && !ql_cancelled(); round++) {
-        ql_pilot_run run = allocate(round_length(round, count), (size_t)sampler->deviate_count + 1);
+        ql_pilot_run run =
+            allocate(round_length(round, count, pilot->efficiency), (size_t)sampler->deviate_count + 1);
         if (!run.log_weight)
             return QL_NO_MEMORY;
         explore(sampler, DRAWS_PER_ROUND * round, &run);
