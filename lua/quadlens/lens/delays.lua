@@ -141,28 +141,11 @@ function delays.shares(delay, images)
   return shares
 end
 
----The usual form, which is plainly independent.
----@param list ql.Delay[]
----@return boolean whether each goes from the same image to another of its own
-local function fan_out(list)
-  local reached = {}
-  for _, delay in ipairs(list) do
-    local from, to = delay.from, delay.to
-    if type(from) ~= "string" or type(to) ~= "string" or from ~= list[1].from or to == from or reached[to] then
-      return false
-    end
-    reached[to] = true
-  end
-  return true
-end
-
 ---Those delays that do not follow from earlier ones.
 ---@param list ql.Delay[]
 ---@param images { label: string }[]
 ---@return ql.Delay[]
 function delays.independent(list, images)
-  if fan_out(list) then return table.move(list, 1, #list, 1, {}) end
-
   local kept, basis = {}, {}
   local function dot(a, b)
     local sum = 0

@@ -275,6 +275,17 @@ function model.einstein_radius(m)
   return (m.alpha * m.terms[1]) ^ (1 / (2 - m.alpha))
 end
 
+---Where the source of a spherical power law lies, if its two images' distances have the ratio c. With p = 2 - slope,
+---the outer one is at ((1 + c^p) / (1 + c))^(1 / (1 - p)).
+---@param c number below 1
+---@param slope number
+---@return number Einstein radii from the centre
+function model.source_of_double(c, slope)
+  local p = 2 - slope
+  local outer = ((1 + c ^ p) / (1 + c)) ^ (1 / (1 - p))
+  return outer - outer ^ p
+end
+
 type_.show = function(m)
   complete(m)
   local lines = {

@@ -75,17 +75,13 @@ local function draw_third_order(width, random)
   return values
 end
 
----How far from the centre a source can be, in Einstein radii, and still make a double that would be found. For a
----sphere whose images' distances have the ratio c, the outer one is at ((1 + c^p) / (1 + c))^(1 / (1 - p)), where
----p = 2 - slope. Half as much again allows for ellipticity and shear.
+---How far from the centre a source can be, in Einstein radii, and still make a double that would be found. It is half
+---as much again as for a sphere, to allow for ellipticity and shear.
 ---@param slope number
 ---@return number
 local function double_disc(slope)
-  local p, farthest = 2 - slope, 0
-  for c = LEAST_RADIUS_RATIO, 0.95, 0.1 do
-    local outer = ((1 + c ^ p) / (1 + c)) ^ (1 / (1 - p))
-    farthest = math.max(farthest, outer - outer ^ p)
-  end
+  local farthest = 0
+  for c = LEAST_RADIUS_RATIO, 0.95, 0.1 do farthest = math.max(farthest, model.source_of_double(c, slope)) end
   return 1.5 * farthest
 end
 

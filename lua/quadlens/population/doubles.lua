@@ -1,5 +1,6 @@
 -- What the places of a double's images say about its slope (equation 7 of docs/population.md).
 local members = require "quadlens.population.members"
+local model = require "quadlens.lens.model"
 local sky = require "quadlens.base.sky"
 
 local doubles = {}
@@ -7,15 +8,6 @@ local doubles = {}
 local STEP = 0.1 -- in ln(slope - 1)
 -- Closer in, a shallow sphere makes no saddle at all; farther out, the pull no longer changes.
 local LEAST_RATIO, MOST_RATIO = 0.1, 0.95
-
----@param ratio number of the two images' distances from a spherical power law
----@param slope number
----@return number the area of the disc of sources whose images are more nearly equal, over that of the Einstein ring
-local function source_area(ratio, slope)
-  local p = 2 - slope
-  local outer = ((1 + ratio ^ p) / (1 + ratio)) ^ (1 / (1 - p))
-  return (outer - outer ^ p) ^ 2
-end
 
 ---@param state table of a lens
 ---@param slope number
@@ -27,7 +19,7 @@ local function pull(state, slope)
 
   local function chance(side)
     local there = 1 + (math.max(1.9, math.min(2.6, slope)) - 1) * math.exp(side * STEP)
-    return source_area(ratio, there) - source_area(1.001 * ratio, there)
+    return model.source_of_double(ratio, there) ^ 2 - model.source_of_double(1.001 * ratio, there) ^ 2
   end
   return math.log(chance(1) / chance(-1)) / (2 * STEP)
 end

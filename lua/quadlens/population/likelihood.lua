@@ -7,7 +7,6 @@ local core = require "quadlens.core"
 local kinematics = require "quadlens.lens.kinematics"
 local light = require "quadlens.lens.light"
 local priors = require "quadlens.base.priors"
-local redraw = require "quadlens.posterior.redraw"
 local samples = require "quadlens.samples.samples"
 
 -- VERSION numbers the layout of the core's numbers, which reduced posteriors store.
@@ -38,7 +37,7 @@ end
 ---@return number[] widths of the ellipticity, the shear and the small multipoles; the last is a scale
 function likelihood.own_widths(meta)
   local scale = 0
-  for pair = 3, #SHAPE_COLUMNS // 2 do scale = (scale == 1 or own_width(meta, pair) > 0) and 1 or 0 end
+  for pair = 3, #SHAPE_COLUMNS // 2 do scale = own_width(meta, pair) > 0 and 1 or scale end
   return { own_width(meta, 1), own_width(meta, 2), scale }
 end
 
@@ -51,20 +50,9 @@ end
 ---@param s table
 ---@return userdata[]
 local function shape_of(s)
-  local list, drawn = {}, redraw.columns(s)
-  for k, name in ipairs(SHAPE_COLUMNS) do list[k] = drawn[name] or columns.peek(s, name) end
+  local list = {}
+  for k, name in ipairs(SHAPE_COLUMNS) do list[k] = columns.peek(s, name) end
   return list
-end
-
----@param s table
----@param count integer
----@return table a state that shares the rest with `s`, and so is only for reading
-local function first_rows(s, count)
-  local rows, stored = core.vector(count, 1, 1), {}
-  for name, column in next, s.stored do stored[name] = core.gather(column, rows) end
-  local first = samples.state(s.names, stored, s.meta)
-  first.recipe = s.recipe
-  return first
 end
 
 ---A posterior may have to draw these columns anew. Its rows are independent, so the first few serve for the test of
@@ -77,7 +65,7 @@ local function add_shape(s, input, whole, tested)
   input.shape, input.widths = whole and shape_of(s) or nil, {}
   if tested then
     input.first_count = s.meta.reweighted and s.count or math.min(s.count, TESTED_ROWS)
-    input.first_shapes = shape_of(first_rows(s, input.first_count))
+    input.first_shapes = shape_of(samples.take(s, core.vector(input.first_count, 1, 1)))
   end
 
   for pair = 1, #SHAPE_COLUMNS // 2 do

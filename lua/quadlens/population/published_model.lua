@@ -197,8 +197,8 @@ function model.H0(s, shared)
       H0[k] = H0[k] * (1 - core.prior_at_score(key, core.normal_quantile(k * 0.6180339887498949 % 1)))
     end
   end
-  return { median = core.quantile(H0, weights, 0.5), low = core.quantile(H0, weights, 0.16),
-    high = core.quantile(H0, weights, 0.84) }
+  local median, low, high = core.quantile(H0, weights, 0.5, 0.16, 0.84)
+  return { median = median, low = low, high = high }
 end
 
 return model
