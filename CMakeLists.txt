@@ -30,7 +30,7 @@ endif()
 include_directories(src)
 include_directories(SYSTEM ${RANDOM123_INCLUDE} ${GSL_INCLUDE_DIRS})
 add_compile_definitions(_GNU_SOURCE _DARWIN_C_SOURCE)
-# No fused multiply-add: it would make results depend on the CPU.
+# The compiler must not choose what to fuse into multiply-adds, or results would depend on the CPU.
 add_compile_options(-ffp-contract=off -fno-math-errno -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
                     -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2)
 if(NOT APPLE)
@@ -65,7 +65,7 @@ function(add_kernels variant)
 endfunction()
 add_kernels(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(avx2 -mavx2)
+  add_kernels(avx2 -mavx2 -mfma)
   add_kernels(avx512 -mavx512f -mavx512dq -mprefer-vector-width=512)
 endif()
 

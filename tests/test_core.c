@@ -38,6 +38,35 @@ static void test_elementary_functions(void) {
     expect(fabs(sum / DRAWS) < 0.012 && fabs(squares / DRAWS - 1) < 0.02, "the moments of the normal deviates");
 }
 
+static bool fuses_as_libm_does(double a, double b, double c) {
+    double ours = ql_emulated_fma((vreal){a, 1}, (vreal){b, 1}, (vreal){c, 1})[0];
+    double truth = fma(a, b, c);
+    return isnan(truth) ? isnan(ours) : ours == truth && signbit(ours) == signbit(truth);
+}
+
+/* Short mantissas make the ties at which rounding twice goes wrong, and c near -a b makes cancellations. */
+static void test_emulated_fma(void) {
+    const ql_stream stream = {7, 8, 9};
+    int wrong = 0, unfused_wrong = 0;
+    for (int k = 0; k < 300000; k++) {
+        double x[3];
+        for (int j = 0; j < 3; j++) {
+            double u = ql_random_uniform(&stream, 6 * k + j), v = ql_random_uniform(&stream, 6 * k + 3 + j);
+            double bits = k % 2 ? 0x1p52 : j < 2 ? 0x1p27 : 4, span = k % 7 == 0 ? 2200 : j < 2 ? 8 : 250;
+            x[j] = ldexp(round((4 * u - 2) * bits) / bits, (int)(span * (v - 0.5)));
+        }
+        x[2] = k % 5 == 0 ? -x[0] * x[1] * (1 + (k % 3) * 0x1p-52) : x[2];
+        wrong += !fuses_as_libm_does(x[0], x[1], x[2]);
+        unfused_wrong += x[0] * x[1] + x[2] != fma(x[0], x[1], x[2]);
+    }
+
+    const double edges[] = {0, -0., 1, -3, 1e-320, -1e-160, 1e155, 1.7e308, -1.7e308, HUGE_VAL, (double)NAN};
+    enum { EDGES = sizeof edges / sizeof *edges };
+    for (int k = 0; k < EDGES * EDGES * EDGES; k++)
+        wrong += !fuses_as_libm_does(edges[k % EDGES], edges[k / EDGES % EDGES], edges[k / EDGES / EDGES]);
+    expect(wrong == 0 && unfused_wrong > 10000, "the emulated multiply-add has the bits of the real one");
+}
+
 /* The exact Box-Muller pair of the same bits. */
 static double single_precision_error(uint32_t for_radius, uint32_t for_angle, double first, double second) {
     double radius = sqrt(-2 * log(((for_radius >> 1) + 0.5) * 0x1p-31));
@@ -181,6 +210,7 @@ static void test_threads_do_each_item_once(void) {
 int main(void) {
     test_threads_do_each_item_once();
     test_elementary_functions();
+    test_emulated_fma();
     test_single_precision_normals();
     test_terms_against_differences();
     test_close_roots();

@@ -89,6 +89,8 @@ end
 ---@param less? fun(a: any, b: any): boolean
 function order.sort(list, less)
   require_table(list, "sort")
+  if not less and type(list[1]) == "string" then return raw_sort(list) end -- equal strings cannot be told apart
+
   less = less or function(a, b) return a < b end
   local count, width = #list, 1
   local from, to = table.move(list, 1, count, 1, {}), {}

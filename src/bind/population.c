@@ -59,12 +59,12 @@ static ql_member read_member(lua_State *L, int index) {
 static void read_lens(lua_State *L, int index, size_t j, ql_population *population) {
     population->redshifts.log_z_lens[j] = ql_log(1 + ql_number_field(L, index, "z_lens"));
     population->redshifts.log_z_source[j] = ql_log(1 + ql_number_field(L, index, "z_source"));
-    population->lens[j] = (ql_lens_setting){.log_blinding = ql_log(ql_number_field(L, index, "blinding")),
-                                            .v_low = ql_number_field(L, index, "v_low"),
+    population->log_blinding[j] = ql_log(ql_number_field(L, index, "blinding"));
+    population->share[j] = ql_number_field(L, index, "share");
+    population->sheet_share[j] = ql_boolean_field(L, index, "takes_sheet") ? population->share[j] : 0;
+    population->lens[j] = (ql_lens_setting){.v_low = ql_number_field(L, index, "v_low"),
                                             .v_high = ql_number_field(L, index, "v_high"),
-                                            .size_ratio = ql_number_field(L, index, "size_ratio"),
-                                            .takes_sheet = ql_boolean_field(L, index, "takes_sheet"),
-                                            .share = ql_number_field(L, index, "share")};
+                                            .size_ratio = ql_number_field(L, index, "size_ratio")};
     if (j < population->member_count) {
         ql_member member = read_member(L, index);
         ql_population_set_member(population, j, &member);

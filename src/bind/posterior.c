@@ -31,7 +31,7 @@ static void push_name(lua_State *L, int labels, int place) {
     lua_remove(L, -2);
 }
 
-/* Reads the scene and the priors. A prior is a number, { mean, sigma } or a full table, in the problem's units;
+/* Reads the scene and the priors. A prior is a number, { mean =, sigma = } or a full table, in the problem's units;
  * none means zero. */
 static void read_priors(lua_State *L, ql_problem *problem) {
     read_scene(L, &problem->image_count, &problem->planes);
@@ -46,8 +46,8 @@ static void read_priors(lua_State *L, ql_problem *problem) {
         const char *name = lua_tostring(L, -1);
         if (lua_getfield(L, labels + 1, name) != LUA_TTABLE) {
             problem->prior[q] = ql_prior_fixed(lua_tonumber(L, -1));
-        } else if (lua_rawgeti(L, -1, 1) == LUA_TNUMBER && lua_rawgeti(L, -2, 2) == LUA_TNUMBER) {
-            double mean = lua_tonumber(L, -2), sigma = lua_tonumber(L, -1);
+        } else if (lua_getfield(L, -1, "low") == LUA_TNIL) {
+            double mean = ql_number_field(L, -2, "mean"), sigma = ql_number_field(L, -2, "sigma");
             problem->prior[q] =
                 (ql_prior){QL_NORMAL, mean, sigma, .low = mean - 8 * sigma, .high = mean + 8 * sigma};
         } else {

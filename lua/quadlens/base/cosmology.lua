@@ -45,11 +45,14 @@ function cosmology.new(options)
   return type_:wrap(validate(options, "ql.cosmology"))
 end
 
+local DEFAULT = validate(nil, "ql.cosmology")
+
 ---The parameters behind a `cosmology` option, which may be missing or a plain table.
 ---@param value any
 ---@param where string
 ---@return table
 function cosmology.from_option(value, where)
+  if value == nil then return DEFAULT end
   return type_:is(value) and type_:state(value) or validate(value, where .. ": cosmology")
 end
 

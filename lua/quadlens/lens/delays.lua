@@ -128,40 +128,52 @@ function delays.carry_covariance(old, new)
   return matrix
 end
 
+---@param side string|string[] an end of a delay
+---@param label string
+---@return number
+local function share_in(side, label)
+  if type(side) == "string" then return side == label and 1.0 or 0 end
+  return check.position(side, label) and 1 / #side or 0
+end
+
 ---What each image's arrival time counts for in a delay.
 ---@param delay ql.Delay
 ---@param images { label: string }[]
 ---@return number[]
 function delays.shares(delay, images)
-  local shares, from, to = {}, members(delay.from), members(delay.to)
-  for i, image in ipairs(images) do
-    shares[i] = (check.position(to, image.label) and 1 / #to or 0) - (check.position(from, image.label) and 1 / #from
-      or 0)
-  end
+  local shares = {}
+  for i = 1, #images do shares[i] = share_in(delay.to, images[i].label) - share_in(delay.from, images[i].label) end
   return shares
+end
+
+---@param a number[]
+---@param b number[]
+---@return number
+local function dot(a, b)
+  local sum = 0
+  for i = 1, #a do sum = sum + a[i] * b[i] end
+  return sum
 end
 
 ---Those delays that do not follow from earlier ones.
 ---@param list ql.Delay[]
 ---@param images { label: string }[]
----@return ql.Delay[]
+---@return ql.Delay[] kept
+---@return number[][] shares of each of those
 function delays.independent(list, images)
-  local kept, basis = {}, {}
-  local function dot(a, b)
-    local sum = 0
-    for i = 1, #images do sum = sum + a[i] * b[i] end
-    return sum
-  end
-
+  local kept, kept_shares, basis, norms = {}, {}, {}, {}
   for _, delay in ipairs(list) do
-    local rest = delays.shares(delay, images)
-    for _, axis in ipairs(basis) do
-      local along = dot(rest, axis) / dot(axis, axis)
-      for i = 1, #images do rest[i] = rest[i] - along * axis[i] end
+    local shares = delays.shares(delay, images)
+    local rest = { table.unpack(shares) }
+    for k, axis in ipairs(basis) do
+      local along = dot(rest, axis) / norms[k]
+      for i = 1, #rest do rest[i] = rest[i] - along * axis[i] end
     end
-    if dot(rest, rest) > 1e-9 then kept[#kept + 1], basis[#basis + 1] = delay, rest end
+
+    local norm, k = dot(rest, rest), #kept + 1
+    if norm > 1e-9 then kept[k], kept_shares[k], basis[k], norms[k] = delay, shares, rest, norm end
   end
-  return kept
+  return kept, kept_shares
 end
 
 ---The same information, with each delay counted from the earliest image that it is linked to, longest first.

@@ -7,6 +7,7 @@ local core = require "quadlens.core"
 local kinematics = require "quadlens.lens.kinematics"
 local light = require "quadlens.lens.light"
 local priors = require "quadlens.base.priors"
+local redraw = require "quadlens.posterior.redraw"
 local samples = require "quadlens.samples.samples"
 
 -- VERSION numbers the layout of the core's numbers, which reduced posteriors store.
@@ -37,7 +38,7 @@ end
 ---@return number[] widths of the ellipticity, the shear and the small multipoles; the last is a scale
 function likelihood.own_widths(meta)
   local scale = 0
-  for pair = 3, #SHAPE_COLUMNS // 2 do scale = own_width(meta, pair) > 0 and 1 or scale end
+  for pair = 3, #SHAPE_COLUMNS // 2 do scale = (scale > 0 or own_width(meta, pair) > 0) and 1 or 0 end
   return { own_width(meta, 1), own_width(meta, 2), scale }
 end
 
@@ -50,8 +51,8 @@ end
 ---@param s table
 ---@return userdata[]
 local function shape_of(s)
-  local list = {}
-  for k, name in ipairs(SHAPE_COLUMNS) do list[k] = columns.peek(s, name) end
+  local list, drawn = {}, redraw.columns(s)
+  for k, name in ipairs(SHAPE_COLUMNS) do list[k] = drawn[name] end
   return list
 end
 

@@ -93,7 +93,9 @@ function members.refuse_repeats(list, warn)
   local by_place, by_name = {}, {}
   for _, member in ipairs(list) do
     local state, radii = member.state.meta.lens, {}
-    for i, image in ipairs(state and sky.polar_images(state) or {}) do radii[i] = ("%.7g"):format(image.radius) end
+    for i, image in ipairs(state and state.images or {}) do
+      radii[i] = ("%.7g"):format(sky.separation(image, state.galaxy))
+    end
     table.sort(radii)
     local place, stem = state and table.concat(radii, " "), member.name:lower():gsub("_2002$", "")
     local twin, key = by_place[place], ("%s %.2f %.2f"):format(stem, member.z_lens, member.z_source)
@@ -124,7 +126,7 @@ function members.cosmology(list, option)
   for _, member in ipairs(list) do
     local own = member.state.meta.cosmology
     if own and not shared then shared, source = own, ("item %d"):format(member.index) end
-    for _, name in ipairs(own and { "Om", "Ode", "w0", "wa" } or {}) do
+    for _, name in ipairs(own and own ~= shared and { "Om", "Ode", "w0", "wa" } or {}) do
       if math.abs(own[name] - shared[name]) > 1e-12 then
         check.fail("%s: mixed cosmologies: %s has (%s) and item %d has (%s); "
           .. "infer every lens in the same cosmology, and vary it here with the options Om, w0 and Ok",

@@ -33,7 +33,7 @@ function Samples:reduce()
   local where = ("%s: %s"):format(WHERE, s.meta.name)
 
   local meta = {}
-  for key, value in pairs(s.meta) do meta[key] = value end
+  for key, value in next, s.meta do meta[key] = value end
   meta.kind, meta.cuts, meta.reweighted, meta.derived, meta.independence = "reduced", nil, nil, nil, nil
 
   -- A failed run must not end a survey here: ql.joint refuses the lens, unless it is left out.

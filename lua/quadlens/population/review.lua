@@ -36,12 +36,11 @@ end
 ---@param factor number the result's blinding
 ---@return { median: number, low: number, high: number }
 local function own_H0(member, prior, factor)
-  local H0 = {}
-  for name, p in pairs { median = 0.5, low = 0.16, high = 0.84 } do
-    H0[name] = member.H0 and member.H0[name] / member.input.blinding * factor
+  local function at(name, p)
+    return member.H0 and member.H0[name] / member.input.blinding * factor
       or priors.at_score(prior, core.normal_quantile(p))
   end
-  return H0
+  return { median = at("median", 0.5), low = at("low", 0.16), high = at("high", 0.84) }
 end
 
 ---@param list Member[]

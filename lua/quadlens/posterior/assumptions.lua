@@ -29,6 +29,15 @@ assumptions.SLOPE = priors.normal_data(2.08, 0.16)
 assumptions.H0 = priors.uniform_data(20, 150)
 assumptions.H0_LIMITS = { above = 0, max = 1e4 }
 
+local DEFAULTS = { slope = assumptions.SLOPE, kappa_ext = priors.normal_data(0, 0) }
+
+local OWN_PRIORS, THIRD_ORDER_NAMES = {}, {}
+for name in pairs(lens.PRIOR_LIMITS) do OWN_PRIORS[#OWN_PRIORS + 1] = name end
+for k, term in ipairs(terms.third_order) do THIRD_ORDER_NAMES[k] = term.phase .. term.order end
+
+-- By width. A survey's posteriors share them, which spares the collector thousands of tables.
+local default_normals = {}
+
 ---The default widths of a lens's shape.
 ---@param image_count integer
 ---@param even_multipoles "tied"|"independent"
@@ -102,8 +111,7 @@ end
 ---@param value any
 ---@param where string
 ---@param widths table<integer, number>
----@param result table
-local function read_multipoles(value, where, widths, result)
+local function check_orders(value, where, widths)
   if not check.is_plain_table(value) then
     check.fail("%s must be a table such as { [4] = 0.01 }, got %s", where, check.describe(value))
   end
@@ -112,14 +120,22 @@ local function read_multipoles(value, where, widths, result)
       check.fail("%s: the orders run from 2 to 8, as in { [4] = 0.01 }, got %s", where, check.describe(m))
     end
   end
+end
 
+---@param value table
+---@param where string
+---@param widths table<integer, number>
+---@param result table
+local function read_multipoles(value, where, widths, result)
   local pair
   for _, term in ipairs(terms.galaxy) do
     local m = term.order
     if term.phase == "cos" then
       pair = value[m] ~= nil and components(value[m], ("%s[%d]"):format(where, m), PHASES, widths[m], 2)
     end
-    result[term.name] = pair and pair[term.phase == "cos" and 1 or 2] or priors.normal_data(0, widths[m])
+    local width = widths[m]
+    default_normals[width] = default_normals[width] or priors.normal_data(0, width)
+    result[term.name] = pair and pair[term.phase == "cos" and 1 or 2] or default_normals[width]
   end
 end
 
@@ -127,9 +143,7 @@ end
 ---@param where string
 ---@param result table
 local function read_third_order(value, where, result)
-  local names = {}
-  for k, term in ipairs(terms.third_order) do names[k] = term.phase .. term.order end
-  for k, prior in ipairs(components(value, where, names, assumptions.THIRD_ORDER, 1e9)) do
+  for k, prior in ipairs(components(value, where, THIRD_ORDER_NAMES, assumptions.THIRD_ORDER, 1e9)) do
     result[terms.third_order[k].name] = prior
   end
 end
@@ -154,16 +168,16 @@ end
 ---@return table<string, "option"|"lens"|"default"> origins
 function assumptions.read(state, options, even_multipoles, where)
   local result, origins = { z_lens = state.z_lens_prior }, { z_lens = state.z_lens_prior and "lens" }
-  local defaults = { slope = assumptions.SLOPE, kappa_ext = priors.normal_data(0, 0) }
-  for name, limits in pairs(lens.PRIOR_LIMITS) do
-    local own = options[name] ~= false and state[name]
-    result[name] = priors.read(options[name] or nil, where .. ": " .. name, limits) or own or defaults[name]
-    origins[name] = options[name] and "option" or own and "lens" or "default"
+  for _, name in ipairs(OWN_PRIORS) do
+    local given, own = options[name], options[name] ~= false and state[name]
+    result[name] = given and priors.read(given, where .. ": " .. name, lens.PRIOR_LIMITS[name]) or own or DEFAULTS[name]
+    origins[name] = given and "option" or own and "lens" or "default"
   end
   result.H0 = priors.smoothed(priors.read(options.H0, where .. ": H0", assumptions.H0_LIMITS) or assumptions.H0)
 
   local multipoles, shear = assumptions.widths(#state.images, even_multipoles)
   read_shear(options.shear, where .. ": shear", shear, result)
+  if options.multipoles then check_orders(options.multipoles, where .. ": multipoles", multipoles) end
   read_multipoles(options.multipoles or {}, where .. ": multipoles", multipoles, result)
   read_third_order(options.third_order, where .. ": third_order", result)
   if options.multipoles and options.multipoles[2] and (result.axis_ratio or result.position_angle) then

@@ -34,12 +34,11 @@ function layout.require_models(s, where)
   end
 end
 
----Every column, in the order shown.
 ---@param meta table
 ---@param stored string[]
 ---@param names_radial boolean whether a plain power law, too, gets the columns that every radial model has
 ---@return string[]
-function layout.names(meta, stored, names_radial)
+local function list_names(meta, stored, names_radial)
   local names, shown = recipe.names(meta.lens.images, SCALARS, STEMS[meta.kind]), {}
   for _, name in ipairs(names) do shown[name] = true end
   for _, name in ipairs(stored) do
@@ -47,6 +46,23 @@ function layout.names(meta, stored, names_radial)
   end
   names[#names + 1] = "ellipse_einstein_radius"
   return columns.extend(names, meta.radial and { "D_d" } or names_radial and { "mass_sheet", "kappa_E", "D_d" } or {})
+end
+
+local lists = setmetatable({}, { __mode = "v" })
+
+---Every column, in the order shown. Most of a survey's lenses have the same ones, and share the list.
+---@param meta table
+---@param stored string[]
+---@param names_radial boolean
+---@return string[]
+function layout.names(meta, stored, names_radial)
+  local key = { meta.kind, meta.radial or tostring(names_radial), table.concat(stored, "\0") }
+  for i, image in ipairs(meta.lens.images) do key[3 + i] = image.label end
+  key = table.concat(key, "\0")
+
+  local names = lists[key] or list_names(meta, stored, names_radial)
+  lists[key] = names
+  return names
 end
 
 ---Each row's time-delay distance, over that at the mean of z_lens.

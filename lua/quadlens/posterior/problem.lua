@@ -35,7 +35,7 @@ end
 ---@param where string
 ---@return { days: number, shares: number[], covariance: number[] }[]
 local function delay_rows(state, ring, where)
-  local longest, independent = 0, delays.independent(state.delays, ring)
+  local longest, independent, shares = 0, delays.independent(state.delays, ring)
   for k, delay in ipairs(state.delays) do
     if independent[k] ~= delay then
       check.fail("%s: the delay from %s follows from the others, so it would count twice; give only independent delays",
@@ -52,7 +52,7 @@ local function delay_rows(state, ring, where)
       covariance = {}
       for j = 1, k do covariance[j] = j == k and math.max(delay.sigma, SMALLEST_DELAY_ERROR * longest) ^ 2 or 0 end
     end
-    rows[k] = { days = delay.days, shares = delays.shares(delay, ring), covariance = covariance }
+    rows[k] = { days = delay.days, shares = shares[k], covariance = covariance }
   end
   return rows
 end
@@ -61,9 +61,10 @@ end
 ---@param scale? number
 ---@return number|table
 local function for_core(prior, scale)
-  scale = scale or 1
-  if prior.kind == "normal" then return { prior.mean * scale, prior.sigma * scale } end
-  return prior.value and prior.value * scale or priors.for_core(prior, scale)
+  if prior.kind == "normal" then
+    return scale and { mean = prior.mean * scale, sigma = prior.sigma * scale } or prior
+  end
+  return prior.value and prior.value * (scale or 1) or priors.for_core(prior, scale)
 end
 
 ---@param meta table
@@ -72,7 +73,8 @@ local function add_shape_priors(meta, out)
   local chosen, list = meta.priors, out.priors
   local multipoles, shear = assumptions.widths(#meta.ring, "tied")
   for _, term in ipairs(terms.all) do
-    list[term.name] = chosen[term.name] and for_core(chosen[term.name], out.unit ^ -term.dimension)
+    local prior = chosen[term.name]
+    list[term.name] = prior and for_core(prior, term.dimension ~= 0 and out.unit ^ -term.dimension or nil)
   end
 
   out.has_ellipse = (chosen.axis_ratio or chosen.position_angle) ~= nil
@@ -105,7 +107,7 @@ end
 local function add_positions(meta, ring, out)
   local galaxy = meta.lens.galaxy
   local function add(name, offset, sigma)
-    out.priors[name] = (sigma or 0) > 0 and { offset / out.unit, sigma / out.unit } or offset / out.unit
+    out.priors[name] = (sigma or 0) > 0 and { mean = offset / out.unit, sigma = sigma / out.unit } or offset / out.unit
   end
 
   for _, axis in ipairs { "north", "east" } do

@@ -41,7 +41,7 @@ type_.missing = function(s, key)
     name, name, name)
 end
 
----@param names string[] of every column; those not stored are derived when asked for
+---@param names string[] of every column, never to be changed; those not stored are derived when asked for
 ---@param stored table<string, userdata>
 ---@param meta table plain data, which files keep
 ---@return table state
@@ -72,14 +72,14 @@ function samples.join(blocks)
   return joined
 end
 
----A copy that shares the columns, with a `meta` that may be changed at its top level.
+---A copy that shares the columns and their names, with a `meta` that may be changed at its top level.
 ---@param s table
 ---@return table
 local function branch(s)
   local stored, meta = {}, {}
   for name, column in next, s.stored do stored[name] = column end
   for key, value in next, s.meta do meta[key] = value end
-  local copy = samples.state(class.copy(s.names), stored, meta)
+  local copy = samples.state(s.names, stored, meta)
   copy.recipe = s.recipe
   return copy
 end
@@ -247,7 +247,7 @@ function Samples:derive(name, compute)
   end
   if #s.names >= MOST_COLUMNS then check.fail("samples:derive: the limit is %d columns", MOST_COLUMNS) end
   s.stored[name] = evaluate(s, "samples:derive", compute)
-  s.names[#s.names + 1] = name
+  s.names = columns.extend(class.copy(s.names), { name })
   s.meta.derived = class.copy(s.meta.derived or {})
   table.insert(s.meta.derived, name)
   return type_:wrap(s)

@@ -14,7 +14,7 @@
 
 /* glibc 2.36's header shifts a signed 1 into bit 31. */
 __attribute__((no_sanitize("shift"))) static ql_instruction_set detect(void) {
-    if (!HAS(AVX2, "avx2"))
+    if (!HAS(AVX2, "avx2") || !HAS(FMA, "fma"))
         return QL_BASELINE;
     return HAS(AVX512F, "avx512f") && HAS(AVX512DQ, "avx512dq") ? QL_AVX512 : QL_AVX2;
 }

@@ -4,16 +4,20 @@
 
 /* These are written out, since at these sizes GSL spends several times as long on its views and BLAS calls. */
 bool ql_cholesky(double *matrix, size_t size, size_t stride) {
-    for (size_t r = 0; r < size; r++) {
-        double *row = matrix + r * stride;
-        for (size_t c = 0; c <= r; c++) {
-            const double *above = matrix + c * stride;
-            double sum = row[c];
+    /* By columns, whose elements do not wait for each other. */
+    for (size_t c = 0; c < size; c++) {
+        const double *above = matrix + c * stride;
+        for (size_t r = c; r < size; r++) {
+            double *row = matrix + r * stride, sum = row[c];
             for (size_t k = 0; k < c; k++)
                 sum -= row[k] * above[k];
-            if (c == r && !(sum > 0 && sum < HUGE_VAL))
+            if (r > c) {
+                row[c] = sum / above[c];
+            } else if (sum > 0 && sum < HUGE_VAL) {
+                row[c] = sqrt(sum);
+            } else {
                 return false;
-            row[c] = c < r ? sum / above[c] : sqrt(sum);
+            }
         }
     }
     return true;

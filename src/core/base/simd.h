@@ -1,6 +1,6 @@
 /* Vectors of doubles and their elementary functions.
  *
- * Only +, -, *, / and sqrt are used, never fused, so a lane's result has the same bits at every vector width and on
+ * Only correctly rounded operations are used, so a lane's result has the same bits at every vector width and on
  * every CPU. Neither libm nor libmvec promises that. Errors are a few units in the last place. */
 #ifndef QUADLENS_SIMD_H
 #define QUADLENS_SIMD_H
@@ -41,9 +41,47 @@ QL_INLINE vreal v_select(vmask mask, vreal yes, vreal no) {
 #endif
 }
 QL_INLINE vreal v_abs(vreal x) { return (vreal)((vbits)x & 0x7fffffffffffffffULL); }
+
+/* Both give b if either is NaN. */
+#if QL_LANES == 8
+QL_INLINE vreal v_min(vreal a, vreal b) { return _mm512_min_pd(a, b); }
+QL_INLINE vreal v_max(vreal a, vreal b) { return _mm512_max_pd(a, b); }
+#elif QL_LANES == 4
+QL_INLINE vreal v_min(vreal a, vreal b) { return _mm256_min_pd(a, b); }
+QL_INLINE vreal v_max(vreal a, vreal b) { return _mm256_max_pd(a, b); }
+#else
 QL_INLINE vreal v_min(vreal a, vreal b) { return v_select(a < b, a, b); }
 QL_INLINE vreal v_max(vreal a, vreal b) { return v_select(a > b, a, b); }
+#endif
 QL_INLINE vreal v_clamp(vreal x, vreal low, vreal high) { return v_min(v_max(x, low), high); }
+
+#if QL_LANES == 2
+/* For x86 processors that lack the instruction. The bits are those that it would give. */
+vreal ql_emulated_fma(vreal a, vreal b, vreal c);
+#endif
+
+/* a b + c, of vectors or numbers. It is rounded once in a kernel that defines QL_FUSED before any include, and
+ * twice elsewhere: ql.solve and the mocks must keep their bytes, and code that is built for any CPU must stay fast.
+ */
+#define v_mul_add(a, b, c) v_multiply_add((a) - (vreal){0}, (b) - (vreal){0}, (c) - (vreal){0})
+QL_INLINE vreal v_multiply_add(vreal a, vreal b, vreal c) {
+#ifndef QL_FUSED
+    return a * b + c;
+#elif QL_LANES == 8
+    return _mm512_fmadd_pd(a, b, c);
+#elif QL_LANES == 4
+    return _mm256_fmadd_pd(a, b, c);
+#elif defined(__aarch64__)
+    return vfmaq_f64(c, a, b);
+#else
+    return ql_emulated_fma(a, b, c);
+#endif
+}
+
+/* c0 + c1 x + c2 x^2 + c3 x^3, in two halves that do not wait for each other. */
+QL_INLINE vreal v_cubic(vreal x, double c0, double c1, double c2, double c3) {
+    return v_mul_add(x * x, v_mul_add(x, c3, c2), v_mul_add(x, c1, c0));
+}
 
 /* One bit per lane. */
 QL_INLINE unsigned v_bits(vmask mask) {
@@ -96,13 +134,13 @@ QL_INLINE void v_store(double *to, size_t left, vreal x) {
 
 /* Gives 0 below -708 and saturates above 709. */
 QL_INLINE vreal v_exp(vreal argument) {
-    vreal x = v_select(argument > 709.0, v_all(709), argument);
-    vreal shifted = x * 1.4426950408889634 + QL_ROUNDER, k = shifted - QL_ROUNDER;
-    vreal r = (x - k * QL_LN2_HIGH) - k * QL_LN2_LOW, r2 = r * r, r4 = r2 * r2;
-    vreal low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
-    vreal middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
-    vreal high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
-    vreal taylor = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
+    vreal x = v_min(v_all(709), argument);
+    vreal shifted = v_mul_add(x, 1.4426950408889634, QL_ROUNDER), k = shifted - QL_ROUNDER;
+    vreal r = v_mul_add(k, -QL_LN2_LOW, v_mul_add(k, -QL_LN2_HIGH, x)), r2 = r * r, r4 = r2 * r2;
+    vreal low = v_cubic(r, 1. / 2, 1. / 6, 1. / 24, 1. / 120);
+    vreal middle = v_cubic(r, 1. / 720, 1. / 5040, 1. / 40320, 1. / 362880);
+    vreal high = v_cubic(r, 1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800);
+    vreal taylor = 1.0 + v_mul_add(r2, v_mul_add(r4, v_mul_add(r4, high, middle), low), r);
     return v_select(argument < -708.0, v_all(0), taylor * (vreal)(((vbits)shifted + 1023) << 52));
 }
 
@@ -113,10 +151,9 @@ QL_INLINE vreal v_log(vreal x) {
     vreal k = (vreal)((moved >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
     vreal m = (vreal)((moved & 0x000fffffffffffffULL) + root_half);
     vreal s = (m - 1.0) / (m + 1.0), z = s * s, z2 = z * z, z4 = z2 * z2;
-    vreal low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
-    vreal middle = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
-    vreal series = low + z4 * (middle + z4 * (2. / 19 + z * (2. / 21)));
-    return k * QL_LN2_HIGH + (2.0 * s + (s * z * series + k * QL_LN2_LOW));
+    vreal low = v_cubic(z, 2. / 3, 2. / 5, 2. / 7, 2. / 9), middle = v_cubic(z, 2. / 11, 2. / 13, 2. / 15, 2. / 17);
+    vreal series = v_mul_add(z4, v_mul_add(z4, v_mul_add(z, 2. / 21, 2. / 19), middle), low);
+    return v_mul_add(k, QL_LN2_HIGH, v_mul_add(2.0, s, v_mul_add(s * z, series, k * QL_LN2_LOW)));
 }
 
 /* The angle is in turns, which makes the range reduction exact. */

@@ -19,6 +19,7 @@ QL_INLINE double v_add_strands(const vreal strands[QL_STRAND_VECTORS]) {
     return total;
 }
 
+QL_DECLARE_KERNEL(double, ql_strands_sum, const double *column, size_t count);
 QL_DECLARE_KERNEL(double, ql_strands_dot, const double *a, const double *b, size_t count);
 QL_DECLARE_KERNEL(void, ql_strands_add, double *sum, double factor, const double *column, size_t count);
 

@@ -1,5 +1,13 @@
 #include "core/base/strands.h"
 
+double QL_KERNEL(ql_strands_sum)(const double *column, size_t count) {
+    vreal sum[QL_STRAND_VECTORS] = {{0}};
+    for (size_t at = 0; at < count; at += QL_STRANDS)
+        for (size_t g = 0; g < QL_STRAND_VECTORS; g++)
+            sum[g] += v_load(column + at + g * QL_LANES, QL_LANES);
+    return v_add_strands(sum);
+}
+
 double QL_KERNEL(ql_strands_dot)(const double *a, const double *b, size_t count) {
     vreal sum[QL_STRAND_VECTORS] = {{0}};
     for (size_t at = 0; at < count; at += QL_STRANDS)

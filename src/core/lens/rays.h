@@ -31,12 +31,7 @@ QL_INLINE void v_series_sum(const v_lens *lens, const v_direction *direction, v_
 #pragma GCC unroll 32
     for (int t = 0; t < QL_TERMS; t++) {
         v_angular *sum = &series->part[ql_terms[t].family][ql_terms[t].order % 2];
-        v_angular term = v_term_angular(&ql_terms[t], lens->coefficient[t], direction);
-        sum->value += term.value;
-        if (ql_terms[t].order > 0) {
-            sum->slope += term.slope;
-            sum->curvature += term.curvature;
-        }
+        v_term_add(&ql_terms[t], lens->coefficient[t], direction, sum);
     }
 }
 

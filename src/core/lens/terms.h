@@ -93,7 +93,7 @@ QL_INLINE void v_direction_set(v_direction *direction, vreal cosine, vreal sine)
         wave[0] = v_all(phase == QL_COS);
         wave[1] = phase == QL_COS ? cosine : sine;
         for (int m = 2; m <= QL_TOP_ORDER; m++)
-            wave[m] = 2.0 * cosine * wave[m - 1] - wave[m - 2];
+            wave[m] = v_mul_add(2.0 * cosine, wave[m - 1], -wave[m - 2]);
     }
 }
 
@@ -102,11 +102,26 @@ typedef struct {
     vreal value, slope, curvature;
 } v_angular;
 
-QL_INLINE v_angular v_term_angular(const ql_term *term, vreal coefficient, const v_direction *direction) {
+/* A term is this times cos m theta or sin m theta. Its slope goes with the other of the two. */
+QL_INLINE v_angular v_term_amplitudes(const ql_term *term, vreal coefficient) {
     double m = term->order;
+    return (v_angular){coefficient, (term->phase == QL_SIN ? m : -m) * coefficient, -m * m * coefficient};
+}
+
+QL_INLINE v_angular v_term_angular(const ql_term *term, vreal coefficient, const v_direction *direction) {
+    v_angular times = v_term_amplitudes(term, coefficient);
     vreal wave = direction->wave[term->phase][term->order], other = direction->wave[!term->phase][term->order];
-    return (v_angular){coefficient * wave, (term->phase == QL_SIN ? m : -m) * coefficient * other,
-                       -m * m * coefficient * wave};
+    return (v_angular){times.value * wave, times.slope * other, times.curvature * wave};
+}
+
+QL_INLINE void v_term_add(const ql_term *term, vreal coefficient, const v_direction *direction, v_angular *sum) {
+    v_angular times = v_term_amplitudes(term, coefficient);
+    vreal wave = direction->wave[term->phase][term->order], other = direction->wave[!term->phase][term->order];
+    sum->value = v_mul_add(times.value, wave, sum->value);
+    if (term->order > 0) {
+        sum->slope = v_mul_add(times.slope, other, sum->slope);
+        sum->curvature = v_mul_add(times.curvature, wave, sum->curvature);
+    }
 }
 
 /* A distance from the galaxy, with r^(n - 2) for each family. */

@@ -1,4 +1,5 @@
 /* The distances of a population, one lens to a lane. */
+#define QL_FUSED
 #include "core/base/simd.h"
 #include "core/population/distances.h"
 
@@ -19,19 +20,24 @@ static void expand(const ql_redshifts *redshifts, const ql_cosmology *cosmology,
     }
 }
 
-/* Clenshaw's recurrence, for the lenses and their sources side by side. Replaces ln(1 + z) by the distance. */
-QL_INLINE void radial(const ql_redshifts *redshifts, const double *series, vreal *pair) {
-    vreal twice[2], last[2] = {0}, before[2] = {0};
-    for (int i = 0; i < 2; i++)
-        twice[i] = pair[i] * (4 / redshifts->farthest) - 2.0;
+/* Clenshaw's recurrence, for several vectors side by side. Replaces ln(1 + z) by the distance. */
+enum { ABREAST = 4 };
+QL_INLINE void radial(const ql_redshifts *redshifts, const double *series, vreal places[ABREAST]) {
+    vreal twice[ABREAST], last[ABREAST], before[ABREAST];
+#pragma GCC unroll 4
+    for (int i = 0; i < ABREAST; i++) {
+        twice[i] = places[i] * (4 / redshifts->farthest) - 2.0;
+        last[i] = before[i] = v_all(0);
+    }
     for (int k = redshifts->terms; k > 0; k--)
-        for (int i = 0; i < 2; i++) {
-            vreal next = twice[i] * last[i] + (series[k] - before[i]);
+#pragma GCC unroll 4
+        for (int i = 0; i < ABREAST; i++) {
+            vreal next = v_mul_add(twice[i], last[i], series[k] - before[i]);
             before[i] = last[i];
             last[i] = next;
         }
-    for (int i = 0; i < 2; i++)
-        pair[i] = series[0] + 0.5 * twice[i] * last[i] - before[i];
+    for (int i = 0; i < ABREAST; i++)
+        places[i] = series[0] + 0.5 * twice[i] * last[i] - before[i];
 }
 
 /* The series of sinh or sin, as in ql_cosmology_transverse. */
@@ -46,18 +52,25 @@ bool QL_KERNEL(ql_redshifts_distances)(const ql_redshifts *redshifts, const ql_c
                                        double *log_distance, double *log_ratio) {
     double series[QL_MOST_DISTANCE_TERMS + 1], curvature = 1 - cosmology->Om - cosmology->Ode;
     expand(redshifts, cosmology, series);
-    vreal ends[2] = {v_all(0), v_all(redshifts->farthest)};
+    vreal ends[ABREAST] = {v_all(redshifts->farthest)};
     radial(redshifts, series, ends);
-    double reach = fabs(curvature) * ql_square(ends[1][0]);
+    double reach = fabs(curvature) * ql_square(ends[0][0]);
     int terms = 0;
     for (double term = reach / 6; term > 1e-10 && terms < 200; terms++)
         term *= reach / ((2 * terms + 4) * (2 * terms + 5));
 
+    vreal places[ABREAST]; /* of the lenses and the sources, for this vector and the next */
     for (size_t at = 0; at < redshifts->count; at += QL_LANES) {
-        size_t left = redshifts->count - at;
-        vreal pair[2] = {v_load(redshifts->log_z_lens + at, left), v_load(redshifts->log_z_source + at, left)};
-        radial(redshifts, series, pair);
-        vreal near = pair[0], far = pair[1];
+        size_t left = redshifts->count - at, own = at / QL_LANES % 2, next = left > QL_LANES ? QL_LANES : 0;
+        if (own == 0) {
+            for (size_t i = 0; i < 2; i++) {
+                places[2 * i] = v_load(redshifts->log_z_lens + at + i * next, left - i * next);
+                places[2 * i + 1] = v_load(redshifts->log_z_source + at + i * next, left - i * next);
+            }
+            radial(redshifts, series, places);
+        }
+
+        vreal near = places[2 * own], far = places[2 * own + 1];
         vreal ratio = transverse(far, curvature, terms) / transverse(far - near, curvature, terms);
         vreal distance = transverse(near, curvature, terms) * ratio;
         if (v_bits(~((distance > 1e-300) & (distance < 1e300))))

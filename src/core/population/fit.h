@@ -40,6 +40,10 @@ void ql_condition_on(double *covariance, size_t size, size_t k);
 ql_status ql_eigen(double *matrix, size_t size, size_t stride, double *values, double *vectors);
 
 QL_DECLARE_KERNEL(void, ql_fit_log, double *column, size_t count);
+/* Fills y, and the first spare column with each sample's ln H0 at y = 0. */
+QL_DECLARE_KERNEL(void, ql_fit_standardise, const ql_fit *fit, const ql_delay_factor *delays);
+/* The least and the greatest value of those that have weight. */
+QL_DECLARE_KERNEL(void, ql_fit_range, const ql_fit *fit, const double *column, double *low, double *high);
 /* Weighted sums of y, y^2 and max(y - knot, 0)^3: all that the spline's fit needs of the samples. */
 QL_DECLARE_KERNEL(void, ql_fit_spline_sums, const double *y, const double *weight, size_t count, double *sums);
 /* -d ln f / dy between the spline's ends. */

@@ -16,14 +16,15 @@ enum { NODES = 64, MOST_GROUPS = 32, TERMS = QL_SPLINE_END - 1, MOST_ROUNDS = 8,
 
 /* Samples whose slope and sheets move ln H0 alike, and which therefore see its prior alike. */
 typedef struct {
-    double weight, shift, tau, tau2;
-    double prior[NODES], evidence; /* the prior's weight at each node of y, and its sum with f */
+    double weight, shift, tau, tau2, tau4; /* the last four are means */
+    double prior[NODES], evidence;         /* the prior's weight at each node of y, and its sum with f */
 } group;
 
 typedef struct {
     double low, step, y[NODES], term[TERMS][NODES], f[NODES];
     int group_count;
-    double first_shift, group_width;
+    unsigned char *group_of; /* each sample */
+    double y_low, y_high;    /* of the samples */
     group groups[MOST_GROUPS];
     double observed[TERMS], coefficient[TERMS];
 } spline_fit;
@@ -33,6 +34,11 @@ static double dot(const ql_fit *fit, const double *a, const double *b) {
 }
 
 static double node_dot(const double *a, const double *b) { return QL_DISPATCH(ql_strands_dot, a, b, NODES); }
+
+static void node_product(const double *a, const double *b, double *restrict product) {
+    for (int n = 0; n < NODES; n++)
+        product[n] = a[n] * b[n];
+}
 
 /* The start: a straight line by least squares. */
 static void regress_on_slope(ql_fit *fit, ql_delay_factor *d) {
@@ -49,52 +55,47 @@ static void regress_on_slope(ql_fit *fit, ql_delay_factor *d) {
     d->scale = sqrt(fmax(covariance[1][1], 1e-16));
 }
 
-/* Fills y, and the first spare column with each sample's ln H0 at y = 0. Drops the samples out of reach. */
-static void standardise(ql_fit *fit, const ql_delay_factor *d) {
-    double inverse = 1 / d->scale, kept = 1;
-    for (size_t i = 0; i < fit->count; i++) {
-        double tau = fit->tau[i], centre = d->centre + tau * (d->gain + tau * d->bend);
-        fit->y[i] = (fit->v[i] - centre) * inverse * QL_NARROWING(d->narrowing * tau);
-        fit->spare[i] = centre + fit->offset[i];
-    }
+/* Runs ql_fit_standardise, and drops the samples out of reach. */
+static void standardise(ql_fit *fit, const ql_delay_factor *d, spline_fit *s) {
+    QL_DISPATCH(ql_fit_standardise, fit, d);
+    QL_DISPATCH(ql_fit_range, fit, fit->y, &s->y_low, &s->y_high);
+    if (s->y_low > -REACH && s->y_high < REACH)
+        return;
 
+    double kept = 1;
     for (size_t i = 0; i < fit->count; i++) {
         if (fabs(fit->y[i]) < REACH)
             continue;
         kept -= fit->weight[i];
         fit->weight[i] = fit->y[i] = 0;
     }
-    for (size_t i = 0; i < fit->count && kept < 1; i++)
+    for (size_t i = 0; i < fit->count; i++)
         fit->weight[i] /= kept;
-}
-
-static void range_of(const ql_fit *fit, const double *column, double *low, double *high) {
-    *low = HUGE_VAL;
-    *high = -HUGE_VAL;
-    for (size_t i = 0; i < fit->count; i++) {
-        *low = fit->weight[i] > 0 && column[i] < *low ? column[i] : *low;
-        *high = fit->weight[i] > 0 && column[i] > *high ? column[i] : *high;
-    }
-}
-
-static int group_of(const spline_fit *s, double shift) {
-    return (int)ql_clamp((shift - s->first_shift) / s->group_width, 0, s->group_count - 1);
+    QL_DISPATCH(ql_fit_range, fit, fit->y, &s->y_low, &s->y_high);
 }
 
 static void gather_groups(const ql_fit *fit, const ql_delay_factor *d, spline_fit *s) {
     const ql_prior *prior = &fit->samples->H0_prior;
-    double last, finest = 0.5 * fmin(d->scale, prior->sigma / prior->mean);
-    range_of(fit, fit->spare, &s->first_shift, &last);
-    s->group_count = (int)ql_clamp(ceil((last - s->first_shift) / finest), 1, MOST_GROUPS);
-    s->group_width = fmax(last - s->first_shift, 1e-9) / s->group_count;
+    double first, last, finest = 0.5 * fmin(d->scale, prior->sigma / prior->mean);
+    QL_DISPATCH(ql_fit_range, fit, fit->spare, &first, &last);
+    s->group_count = (int)ql_clamp(ceil((last - first) / finest), 1, MOST_GROUPS);
+    double per_width = s->group_count / fmax(last - first, 1e-9), top = s->group_count - 1;
 
     memset(s->groups, 0, (size_t)s->group_count * sizeof *s->groups);
+    if (s->group_count == 1 && !fit->samples->by_slope) {
+        s->groups[0].weight = 1;
+        s->groups[0].shift = dot(fit, fit->spare, fit->weight);
+        return;
+    }
+
     for (size_t i = 0; i < fit->count; i++) {
-        group *g = &s->groups[group_of(s, fit->spare[i])];
-        g->weight += fit->weight[i];
-        g->shift += fit->weight[i] * fit->spare[i];
-        g->tau += fit->weight[i] * fit->tau[i];
-        g->tau2 += fit->weight[i] * fit->tau[i] * fit->tau[i];
+        double w = fit->weight[i], shift = fit->spare[i], tau = fit->tau[i], square = tau * tau;
+        group *g = &s->groups[s->group_of[i] = (unsigned char)ql_clamp((shift - first) * per_width, 0, top)];
+        g->weight += w;
+        g->shift += w * shift;
+        g->tau += w * tau;
+        g->tau2 += w * square;
+        g->tau4 += w * square * square;
     }
 
     for (group *g = s->groups; g < s->groups + s->group_count; g++) {
@@ -102,6 +103,7 @@ static void gather_groups(const ql_fit *fit, const ql_delay_factor *d, spline_fi
         g->shift *= inverse;
         g->tau *= inverse;
         g->tau2 *= inverse;
+        g->tau4 *= inverse;
     }
 }
 
@@ -116,8 +118,7 @@ static double log_end(double end) { return end > 0 ? ql_log(fmin(end, 1e300)) : 
 /* Midpoints over the range of y that the samples reach, and beyond them if the prior typically allows. */
 static void lay_grid(const ql_fit *fit, const ql_delay_factor *d, spline_fit *s) {
     const ql_prior *prior = &fit->samples->H0_prior;
-    double low, high, shift = dot(fit, fit->spare, fit->weight);
-    range_of(fit, fit->y, &low, &high);
+    double low = s->y_low, high = s->y_high, shift = dot(fit, fit->spare, fit->weight);
     s->low = ql_clamp((log_end(prior->low) - shift) / d->scale, low - MARGIN, low);
     high = ql_clamp((log_end(prior->high) - shift) / d->scale, high, high + MARGIN);
     s->step = (high - s->low) / NODES;
@@ -135,13 +136,16 @@ static void weigh_by_prior(const ql_prior *prior, const ql_delay_factor *d, cons
     double scale = d->scale / QL_NARROWING(d->narrowing * g->tau), cell = scale * s->step;
     double first = g->shift + scale * s->low;
     double low = (log_end(prior->low) - first) / cell, high = (log_end(prior->high) - first) / cell;
-    double H0 = ql_exp(first + cell / 2), growth = ql_exp(cell);
+    double H0[NODES] = {ql_exp(first + cell / 2)}, growth = ql_exp(cell);
+    for (int known = 1; known < NODES; known *= 2, growth *= growth)
+        for (int n = 0; n < known; n++)
+            H0[known + n] = H0[n] * growth;
+
     for (int n = 0; n < NODES; n++) {
-        double inside = ql_clamp(high - n, 0, 1) - ql_clamp(low - n, 0, 1);
+        double inside = n >= low && n + 1 <= high ? 1 : ql_clamp(high - n, 0, 1) - ql_clamp(low - n, 0, 1);
         if (prior->kind != QL_UNIFORM && inside > 0)
-            inside *= ql_prior_density(prior, ql_clamp(H0, prior->low, prior->high));
-        g->prior[n] = (inside + 1e-100) * H0;
-        H0 *= growth;
+            inside *= ql_prior_density(prior, ql_clamp(H0[n], prior->low, prior->high));
+        g->prior[n] = (inside + 1e-100) * H0[n];
     }
 }
 
@@ -155,8 +159,7 @@ static double objective(spline_fit *s, double ess) {
     memset(s->f, 0, sizeof s->f);
     for (int k = 0; k < TERMS; k++) {
         value += s->coefficient[k] * (stiffness(k, ess) * s->coefficient[k] / 2 - s->observed[k]);
-        for (int n = 0; n < NODES; n++)
-            s->f[n] += s->coefficient[k] * s->term[k][n];
+        QL_DISPATCH(ql_strands_add, s->f, s->coefficient[k], s->term[k], NODES);
     }
     for (int n = 0; n < NODES; n += QL_LANES)
         v_store(s->f + n, QL_LANES, v_exp(v_min(v_load(s->f + n, QL_LANES), v_all(300))));
@@ -170,20 +173,21 @@ static double objective(spline_fit *s, double ess) {
 
 /* Gives Newton's step, and returns twice the gain that it promises, or -1. */
 static double newton_step(const spline_fit *s, double ess, double *step) {
-    double hessian[TERMS][TERMS] = {{0}}, gradient[TERMS], expected[NODES] = {0}, here[NODES], mean[TERMS];
+    double hessian[TERMS][TERMS] = {{0}}, gradient[TERMS], mean[TERMS];
+    double weighted[TERMS][NODES], priors[NODES] = {0}, here[NODES]; /* f times each term; the groups' sum */
     for (int k = 0; k < TERMS; k++) {
         gradient[k] = stiffness(k, ess) * s->coefficient[k] - s->observed[k];
         hessian[k][k] = stiffness(k, ess);
     }
 
+    for (int k = 0; k < TERMS; k++)
+        node_product(s->f, s->term[k], weighted[k]);
     for (const group *g = s->groups; g < s->groups + s->group_count; g++) {
         double inverse = 1 / g->evidence;
-        for (int n = 0; n < NODES; n++) {
-            here[n] = g->prior[n] * s->f[n] * inverse;
-            expected[n] += g->weight * here[n];
-        }
+        QL_DISPATCH(ql_strands_add, priors, g->weight * inverse, g->prior, NODES);
+        for (int k = 0; k < TERMS; k++)
+            mean[k] = node_dot(g->prior, weighted[k]) * inverse;
         for (int k = 0; k < TERMS; k++) {
-            mean[k] = node_dot(here, s->term[k]);
             gradient[k] += g->weight * mean[k];
             for (int j = 0; j <= k; j++)
                 hessian[k][j] -= g->weight * mean[k] * mean[j];
@@ -191,8 +195,7 @@ static double newton_step(const spline_fit *s, double ess, double *step) {
     }
 
     for (int k = 0; k < TERMS; k++) {
-        for (int n = 0; n < NODES; n++)
-            here[n] = expected[n] * s->term[k][n];
+        node_product(priors, weighted[k], here);
         for (int j = 0; j <= k; j++)
             hessian[k][j] += node_dot(here, s->term[j]);
         step[k] = -gradient[k];
@@ -250,6 +253,18 @@ static void store_spline(const spline_fit *s, double *spline) {
     }
 }
 
+/* The mean and the variance that each group expects of a function of y. */
+static void expect_in_groups(const spline_fit *s, const double *function, double *mean, double *variance) {
+    double first[NODES], second[NODES];
+    node_product(s->f, function, first);
+    node_product(first, function, second);
+    for (int k = 0; k < s->group_count; k++) {
+        const group *g = &s->groups[k];
+        mean[k] = node_dot(g->prior, first) / g->evidence;
+        variance[k] = node_dot(g->prior, second) / g->evidence - mean[k] * mean[k];
+    }
+}
+
 /* One step of Fisher scoring for the gain, the bend and the narrowing. False if they are already good enough. */
 static bool improve_geometry(const ql_fit *fit, const spline_fit *s, bool flexible, ql_delay_factor *d) {
     enum { GAIN, BEND, NARROWING, MOVES };
@@ -257,37 +272,32 @@ static bool improve_geometry(const ql_fit *fit, const spline_fit *s, bool flexib
     for (const group *g = s->groups; g < s->groups + s->group_count; g++)
         tau2 += g->weight * g->tau2;
 
-    /* The bend is moved about the mean of tau^2, or it would trade with the spline's own centre. */
-    double narrow[MOST_GROUPS], node_pull[NODES], node_spread[NODES];
+    double node_pull[NODES], node_spread[NODES], narrow[MOST_GROUPS];
+    double mean_pull[MOST_GROUPS], pull_variance[MOST_GROUPS], mean_spread[MOST_GROUPS],
+        spread_variance[MOST_GROUPS];
     QL_DISPATCH(ql_fit_spline_pull, d->spline, s->y, NODES, node_pull);
-    for (int n = 0; n < NODES; n++)
-        node_spread[n] = node_pull[n] * s->y[n];
-    double mean_pull[MOST_GROUPS] = {0}, mean_spread[MOST_GROUPS] = {0}, pull2[MOST_GROUPS], spread2[MOST_GROUPS];
+    node_product(node_pull, s->y, node_spread);
+    expect_in_groups(s, node_pull, mean_pull, pull_variance);
+    expect_in_groups(s, node_spread, mean_spread, spread_variance);
+
+    /* The bend is moved about the mean of tau^2, or it would trade with the spline's own centre. */
     for (int k = 0; k < s->group_count; k++) {
         const group *g = &s->groups[k];
-        pull2[k] = spread2[k] = 0;
-        for (int n = 0; n < NODES; n++) {
-            double share = g->prior[n] * s->f[n] / g->evidence;
-            mean_pull[k] += share * node_pull[n];
-            mean_spread[k] += share * node_spread[n];
-            pull2[k] += share * node_pull[n] * node_pull[n];
-            spread2[k] += share * node_spread[n] * node_spread[n];
-        }
         narrow[k] = QL_NARROWING(d->narrowing * g->tau) / d->scale;
+        double variance = g->weight * narrow[k] * narrow[k] * pull_variance[k];
+        information[GAIN] += variance * g->tau2;
+        information[BEND] += variance * (g->tau4 - 2 * tau2 * g->tau2 + tau2 * tau2);
+        information[NARROWING] += g->weight * g->tau2 * spread_variance[k];
+        score[NARROWING] += g->weight * g->tau * mean_spread[k];
     }
 
     QL_DISPATCH(ql_fit_spline_pull, d->spline, fit->y, fit->count, pull);
     for (size_t i = 0; i < fit->count; i++) {
-        int k = group_of(s, fit->spare[i]);
-        double w = fit->weight[i], tau = fit->tau[i], curve = tau * tau - tau2;
-        double miss = narrow[k] * (pull[i] - mean_pull[k]);
-        double variance = narrow[k] * narrow[k] * (pull2[k] - mean_pull[k] * mean_pull[k]);
-        score[GAIN] += w * tau * miss;
-        score[BEND] += w * curve * miss;
-        score[NARROWING] -= w * tau * (pull[i] * fit->y[i] - mean_spread[k]);
-        information[GAIN] += w * tau * tau * variance;
-        information[BEND] += w * curve * curve * variance;
-        information[NARROWING] += w * tau * tau * (spread2[k] - mean_spread[k] * mean_spread[k]);
+        int k = s->group_of[i];
+        double w = fit->weight[i], tau = fit->tau[i], miss = w * narrow[k] * (pull[i] - mean_pull[k]);
+        score[GAIN] += tau * miss;
+        score[BEND] += (tau * tau - tau2) * miss;
+        score[NARROWING] -= w * tau * pull[i] * fit->y[i];
     }
 
     const double now[MOVES] = {d->gain - TYPICAL_GAIN, d->bend, d->narrowing};
@@ -315,7 +325,7 @@ static void undo_prior(ql_fit *fit, const spline_fit *s) {
         typical += g->weight * g->evidence;
 
     for (size_t i = 0; i < fit->count; i++) {
-        const group *g = &s->groups[group_of(s, fit->spare[i])];
+        const group *g = &s->groups[s->group_of[i]];
         double evidence = g->evidence * (1 + fit->spare[i] - g->shift);
         total += fit->plain[i] = fit->weight[i] / (evidence > 0.02 * typical ? evidence : 0.02 * typical);
     }
@@ -357,12 +367,13 @@ static double ess_without_prior(const ql_fit *fit) {
 
 /* `flexible` says whether the bend and the narrowing may move. */
 static ql_status fit_factor(ql_fit *fit, ql_delay_factor *out, bool flexible) {
-    spline_fit s = {.coefficient = {[QL_SPLINE_QUADRATIC] = -0.5}};
+    spline_fit s = {.group_of = (unsigned char *)(fit->spare + 2 * fit->count),
+                    .coefficient = {[QL_SPLINE_QUADRATIC] = -0.5}};
     regress_on_slope(fit, out);
     bool has_geometry = out->gain != 0;
 
     for (int round = 1; !ql_cancelled(); round++) {
-        standardise(fit, out);
+        standardise(fit, out, &s);
         gather_groups(fit, out, &s);
         lay_grid(fit, out, &s);
         for (int k = 0; k < s.group_count; k++)

@@ -8,6 +8,33 @@ void QL_KERNEL(ql_fit_log)(double *column, size_t count) {
         v_store(column + at, QL_LANES, v_log(v_load(column + at, QL_LANES)));
 }
 
+void QL_KERNEL(ql_fit_standardise)(const ql_fit *fit, const ql_delay_factor *delays) {
+    const ql_fit own = *fit; /* which no store can change */
+    const ql_delay_factor d = *delays;
+    for (size_t at = 0; at < own.count; at += QL_LANES) {
+        vreal tau = v_load(own.tau + at, QL_LANES), centre = d.centre + tau * (d.gain + tau * d.bend);
+        vreal y = (v_load(own.v + at, QL_LANES) - centre) * (1 / d.scale) * QL_NARROWING(d.narrowing * tau);
+        v_store(own.y + at, QL_LANES, y);
+        v_store(own.spare + at, QL_LANES, centre + v_load(own.offset + at, QL_LANES));
+    }
+}
+
+void QL_KERNEL(ql_fit_range)(const ql_fit *fit, const double *column, double *low, double *high) {
+    vreal least = v_all(HUGE_VAL), greatest = -least;
+    for (size_t at = 0; at < fit->count; at += QL_LANES) {
+        vmask counts = v_load(fit->weight + at, QL_LANES) > 0.0;
+        least = v_min(v_select(counts, v_load(column + at, QL_LANES), v_all(HUGE_VAL)), least);
+        greatest = v_max(v_select(counts, v_load(column + at, QL_LANES), v_all(-HUGE_VAL)), greatest);
+    }
+
+    *low = least[0];
+    *high = greatest[0];
+    for (int lane = 1; lane < QL_LANES; lane++) {
+        *low = fmin(*low, least[lane]);
+        *high = fmax(*high, greatest[lane]);
+    }
+}
+
 void QL_KERNEL(ql_fit_spline_sums)(const double *y, const double *weight, size_t count, double *sums) {
     vreal sum[SUMS][QL_STRAND_VECTORS] = {{{0}}};
     for (size_t at = 0; at < count; at += QL_LANES) {

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "core/base/strands.h"
+
 const char *const ql_parameter_names[QL_PARAMETERS] = {
     [QL_P_H0] = "H0",
     [QL_P_SLOPE_MEAN] = "slope_mean",
@@ -32,19 +34,27 @@ static size_t member_numbers(size_t member_count) {
     return (member_count + QL_BLOCK - 1) / QL_BLOCK * QL_BLOCK * QL_MEMBER_FIELDS;
 }
 
+enum { LENS_ARRAYS = 7 };
+
 size_t ql_population_bytes(size_t count, size_t member_count) {
-    return (member_numbers(member_count) + 4 * count) * sizeof(double) + count * sizeof(ql_lens_setting);
+    size_t numbers = member_numbers(member_count) + LENS_ARRAYS * ql_in_whole_strands(count);
+    return numbers * sizeof(double) + count * sizeof(ql_lens_setting);
 }
 
 void ql_population_place(ql_population *population, size_t count, size_t member_count, void *memory) {
     population->count = population->redshifts.count = count;
     population->member_count = member_count;
     population->members = memory;
-    population->redshifts.log_z_lens = population->members + member_numbers(member_count);
-    population->redshifts.log_z_source = population->redshifts.log_z_lens + count;
-    population->log_distance = population->redshifts.log_z_source + count;
-    population->log_ratio = population->log_distance + count;
-    population->lens = (void *)(population->log_ratio + count);
+
+    size_t room = ql_in_whole_strands(count);
+    double *next = population->members + member_numbers(member_count);
+    double **arrays[LENS_ARRAYS] = {&population->redshifts.log_z_lens, &population->redshifts.log_z_source,
+                                    &population->log_distance,         &population->log_ratio,
+                                    &population->log_blinding,         &population->share,
+                                    &population->sheet_share};
+    for (size_t k = 0; k < LENS_ARRAYS; k++, next += room)
+        *arrays[k] = memset(next, 0, room * sizeof *next);
+    population->lens = (void *)next;
 }
 
 void ql_population_set_member(ql_population *population, size_t index, const ql_member *member) {
@@ -78,19 +88,11 @@ ql_setting *ql_setting_new(const ql_population *population) {
     if (!setting)
         return NULL;
 
-    double **arrays[ARRAYS] = {&setting->offset, &setting->ratio, &setting->sheet, &setting->sheet_variance,
-                               &setting->each,   &setting->miss,  &setting->width};
+    double **arrays[ARRAYS] = {&setting->offset, &setting->ratio, &setting->sheet,   &setting->sheet_variance,
+                               &setting->each,   &setting->miss,  &setting->variance};
     for (size_t k = 0; k < ARRAYS; k++)
         *arrays[k] = (double *)(setting + 1) + k * room;
     return setting;
-}
-
-/* Sums run in several strands, so that no addition waits for the last. */
-static double add_strands(const double strands[QL_BLOCK]) {
-    double total = 0;
-    for (int k = 0; k < QL_BLOCK; k++)
-        total += strands[k];
-    return total;
 }
 
 static bool is_physical(const double *p) {
@@ -110,10 +112,13 @@ static bool set_distances(const ql_population *population, ql_setting *setting) 
                                                   setting->offset, needs_ratio ? setting->ratio : NULL))
         return false;
 
-    for (size_t j = 0; j < population->count; j++)
-        setting->offset[j] = population->has_cosmology ? population->log_distance[j] - setting->offset[j] : 0;
-    for (size_t j = 0; j < population->count && population->has_cosmology && needs_ratio; j++)
-        setting->ratio[j] -= population->log_ratio[j];
+    size_t count = population->count, changed = population->has_cosmology ? count : 0;
+    double *offset = setting->offset, *ratio = setting->ratio;
+    for (size_t j = 0; j < changed; j++)
+        offset[j] = population->log_distance[j] - offset[j];
+    for (size_t j = 0; j < (needs_ratio ? changed : 0); j++)
+        ratio[j] -= population->log_ratio[j];
+    memset(offset + changed, 0, (count - changed) * sizeof *offset);
     return true;
 }
 
@@ -133,9 +138,10 @@ static bool set_sheets(const ql_population *population, ql_setting *setting) {
         v_store(setting->sheet + at, distinct - at, v_log(mean) - 0.5 * variance);
         v_store(setting->sheet_variance + at, distinct - at, variance);
     }
+    double first = setting->sheet[0], first_variance = setting->sheet_variance[0];
     for (size_t j = distinct; j < population->count; j++) {
-        setting->sheet[j] = setting->sheet[0];
-        setting->sheet_variance[j] = setting->sheet_variance[0];
+        setting->sheet[j] = first;
+        setting->sheet_variance[j] = first_variance;
     }
     return true;
 }
@@ -148,15 +154,12 @@ bool ql_setting_update(const ql_population *population, ql_setting *setting) {
                                                            p[QL_P_ANISOTROPY_SCATTER], &setting->anisotropies))
         return false;
 
-    double typical = population->slope_response * ql_slope_move(population, p) +
-                     population->shift_response * p[QL_P_RADIAL_SHIFT];
-    double strands[QL_BLOCK] = {0};
-    for (size_t j = 0; j < population->count; j++) {
-        const ql_lens_setting *lens = &population->lens[j];
-        strands[j % QL_BLOCK] += lens->share * ((lens->takes_sheet ? setting->sheet[j] : 0) - setting->offset[j]);
-        setting->offset[j] += lens->log_blinding;
-    }
-    setting->typical = typical + add_strands(strands);
+    size_t room = ql_in_whole_strands(population->count);
+    setting->typical = population->slope_response * ql_slope_move(population, p) +
+                       population->shift_response * p[QL_P_RADIAL_SHIFT] +
+                       QL_DISPATCH(ql_strands_dot, population->sheet_share, setting->sheet, room) -
+                       QL_DISPATCH(ql_strands_dot, population->share, setting->offset, room);
+    QL_DISPATCH(ql_strands_add, setting->offset, 1, population->log_blinding, room);
     return true;
 }
 
@@ -170,8 +173,10 @@ static void add_published(const ql_population *population, ql_setting *setting, 
             .sheet_variance = setting->sheet_variance[j],
             .systematic = setting->parameters[QL_P_SYSTEMATIC],
             .anisotropy_weight = population->has_anisotropy ? setting->anisotropies.weight : NULL};
-        setting->each[j] = QL_DISPATCH(ql_published_likelihood, population->lens[j].published, &own,
-                                       &setting->miss[j], &setting->width[j]);
+        double width = 0;
+        setting->each[j] =
+            QL_DISPATCH(ql_published_likelihood, population->lens[j].published, &own, &setting->miss[j], &width);
+        setting->variance[j] = width * width;
     }
 }
 
@@ -180,9 +185,8 @@ double ql_population_likelihood(const ql_population *population, ql_setting *set
                 log_H0); /* overruns into the published lenses' places */
     add_published(population, setting, log_H0);
 
-    double strands[QL_BLOCK] = {0};
-    for (size_t j = 0; j < population->count; j++)
-        strands[j % QL_BLOCK] += setting->each[j];
-    double total = add_strands(strands);
+    size_t room = ql_in_whole_strands(population->count);
+    memset(setting->each + population->count, 0, (room - population->count) * sizeof *setting->each);
+    double total = QL_DISPATCH(ql_strands_sum, setting->each, room);
     return total < HUGE_VAL ? total : -HUGE_VAL;
 }

@@ -25,11 +25,8 @@ enum { QL_BLOCK = 8, QL_MEMBER_FIELDS = sizeof(ql_member) / sizeof(double) };
 
 /* What every lens has, published or not. */
 typedef struct {
-    double log_blinding;  /* that its likelihood carries */
     double v_low, v_high; /* the range of ln H0 that its samples could cover */
     double size_ratio;    /* r_eff / theta_E - 1, or 0 if unknown */
-    bool takes_sheet;
-    double share; /* of the weight in H0, roughly */
     const ql_published *published;
 } ql_lens_setting;
 
@@ -51,7 +48,10 @@ typedef struct {
     double *members;
     ql_lens_setting *lens;
     ql_redshifts redshifts;
+    /* For each lens, and then zeros up to a whole number of strands. */
     double *log_distance, *log_ratio; /* in the cosmology of the samples */
+    double *log_blinding;             /* that its likelihood carries */
+    double *share, *sheet_share;      /* of the weight in H0, roughly; the second is 0 unless it takes the sheet */
 } ql_population;
 
 /* Bytes for the arrays of a population, which ql_population_place then points into. */
@@ -69,9 +69,9 @@ typedef struct {
     double *offset; /* the ln H0 that the lens's own analysis should find with no sheet, less the population's */
     double *ratio;  /* the change in ln(D_s / D_ls) */
     double *sheet, *sheet_variance; /* of ln lambda */
-    /* Results: the log likelihood; and, taking it as normal in ln H0, the distance above its centre and its width.
-     */
-    double *each, *miss, *width;
+    /* Results: the log likelihood; and, taking it as normal in ln H0, the distance above its centre and its
+     * variance. */
+    double *each, *miss, *variance;
 } ql_setting;
 
 /* NULL if there is no memory. Release it with free(). */

@@ -11,6 +11,7 @@ enum { NODES = 25, MIDDLE = NODES / 2 };
 typedef struct {
     double centre, width, log_density[NODES];
     double below[NODES], above[NODES]; /* shares of the likelihood */
+    double score[NODES];               /* normal scores of those shares, or NaN until they are needed */
     double cut[2];                     /* those below and above the range of the lens's own prior */
 } profile;
 
@@ -20,13 +21,16 @@ typedef struct {
     profile likelihood;
 } tally;
 
-static double score_at_node(const profile *p, int n) {
-    double tail = gsl_cdf_ugaussian_Qinv(fmax(fmin(p->below[n], p->above[n]), 1e-300));
-    return p->below[n] < p->above[n] ? -tail : tail;
+static double score_at_node(profile *p, int n) {
+    if (isnan(p->score[n])) {
+        double tail = gsl_cdf_ugaussian_Qinv(fmax(fmin(p->below[n], p->above[n]), 1e-300));
+        p->score[n] = p->below[n] < p->above[n] ? -tail : tail;
+    }
+    return p->score[n];
 }
 
 /* The normal score of the share below ln H0 = v. It is linear between the nodes and beyond, as a normal's is. */
-static double score_at(const profile *p, double v) {
+static double score_at(profile *p, double v) {
     double place = ql_clamp((v - p->centre) / (STEP * p->width) + MIDDLE, -1e3, 1e3);
     int n = (int)ql_clamp(place, 0, NODES - 2);
     double first = score_at_node(p, n), rise = score_at_node(p, n + 1) - first;
@@ -56,6 +60,7 @@ static void accumulate(profile *p, const ql_lens_setting *lens) {
     for (int n = 0; n < NODES; n++) {
         p->below[n] /= total;
         p->above[n] /= total;
+        p->score[n] = (double)NAN;
     }
     p->cut[0] = isfinite(lens->v_low) ? gsl_cdf_ugaussian_P(score_at(p, lens->v_low)) : 0;
     p->cut[1] = isfinite(lens->v_high) ? gsl_cdf_ugaussian_Q(score_at(p, lens->v_high)) : 0;
@@ -66,7 +71,7 @@ static void scan(const ql_population *population, ql_setting *setting, double lo
     for (size_t j = 0; j < population->count; j++) {
         profile *p = &tallies[j].likelihood;
         p->centre = log_H0 - setting->miss[j];
-        p->width = fmax(setting->width[j], 1e-12);
+        p->width = fmax(sqrt(setting->variance[j]), 1e-12);
         setting->offset[j] -= setting->miss[j] + MIDDLE * STEP * p->width;
     }
 
@@ -131,6 +136,22 @@ static bool only_H0_varies(const double *const *samples, size_t count) {
     return true;
 }
 
+/* Counts a sample for each lens, with that lens's likelihood divided out if it was included. Spoils `each`. */
+static void reweigh(double *each, size_t count, bool included, double H0, tally *tallies) {
+    for (size_t j = 0; j < count; j++)
+        each[j] = included ? ql_clamp(tallies[j].reference - each[j], -200, 200) : 0;
+    for (size_t j = 0; j < count; j += QL_LANES)
+        v_store(each + j, count - j, v_exp(v_load(each + j, count - j)));
+
+    for (tally *t = tallies; t < tallies + count; t++) {
+        t->latest = *each++;
+        t->weight += t->latest;
+        t->squares += t->latest * t->latest;
+        t->H0 += t->latest * H0;
+        t->H0_squared += t->latest * H0 * H0;
+    }
+}
+
 /* Odd, so that it visits each of the interleaved chains. */
 static size_t stride_for(size_t count, double wanted) { return (size_t)((double)count / wanted) | 1; }
 
@@ -156,15 +177,9 @@ ql_status ql_population_check(const ql_population *population, const double *con
         double H0 = samples[QL_P_H0][i] - some.mean, log_H0 = ql_log(samples[QL_P_H0][i]);
         ql_population_likelihood(population, setting, log_H0);
 
-        for (size_t j = 0; j < population->count; j++) {
-            tally *t = &tallies[j];
-            t->reference = used == 0 ? setting->each[j] : t->reference;
-            t->latest = included ? ql_exp(ql_clamp(t->reference - setting->each[j], -200, 200)) : 1;
-            t->weight += t->latest;
-            t->squares += t->latest * t->latest;
-            t->H0 += t->latest * H0;
-            t->H0_squared += t->latest * H0 * H0;
-        }
+        for (size_t j = 0; j < population->count && used == 0; j++)
+            tallies[j].reference = setting->each[j];
+        reweigh(setting->each, population->count, included, H0, tallies);
 
         if (used % tension_stride != 0)
             continue;

@@ -3,7 +3,7 @@
 
 #include "core/population/population.h"
 
-enum { COARSE = 48, FINE = 384 };
+enum { COARSE = 48, FINE = 384, FEW_DRAWS = 100 }; /* so few cannot tell the two grids apart */
 
 typedef struct {
     int count;
@@ -42,7 +42,7 @@ static bool zoom(grid *g) {
     return true;
 }
 
-static ql_status scan(const ql_population *population, ql_setting *setting, grid *g) {
+static ql_status scan(const ql_population *population, ql_setting *setting, int nodes, grid *g) {
     for (int k = 0; k < QL_PARAMETERS; k++)
         setting->parameters[k] = ql_prior_at_score(&population->prior[k], 0);
     if (!ql_setting_update(population, setting))
@@ -59,9 +59,9 @@ static ql_status scan(const ql_population *population, ql_setting *setting, grid
             return ql_cancelled() ? QL_CANCELLED : QL_NO_OVERLAP;
         if (zoom(g))
             continue;
-        if (g->count == FINE)
+        if (g->count >= nodes)
             return QL_OK;
-        g->count = FINE;
+        g->count = nodes;
     }
     return QL_NO_CONVERGENCE;
 }
@@ -69,26 +69,26 @@ static ql_status scan(const ql_population *population, ql_setting *setting, grid
 ql_status ql_population_grid(const ql_population *population, size_t count, double *H0) {
     grid g = {0};
     ql_setting *setting = ql_setting_new(population);
-    ql_status status = setting ? scan(population, setting, &g) : QL_NO_MEMORY;
+    ql_status status = setting ? scan(population, setting, count < FEW_DRAWS ? COARSE : FINE, &g) : QL_NO_MEMORY;
     free(setting);
     if (status != QL_OK)
         return status;
 
     double total = 0, below = 0;
-    for (int n = 0; n < FINE; n++)
+    for (int n = 0; n < g.count; n++)
         total += g.density[n];
     int n = 0;
     for (size_t i = 0; i < count; i++) {
         if (ql_cancelled_at(i))
             return QL_CANCELLED;
         double wanted = total * ((double)i + ql_random_uniform(&population->stream, 2 * (double)i)) / (double)count;
-        for (; n < FINE - 1 && below + g.density[n] < wanted; n++)
+        for (; n < g.count - 1 && below + g.density[n] < wanted; n++)
             below += g.density[n];
 
         /* Shuffled on the way, so that any run of rows is a fair sample. */
         size_t place = (size_t)(ql_random_uniform(&population->stream, 2 * (double)i + 1) * (double)(i + 1));
         H0[i] = place == i ? 0 : H0[place];
-        H0[place] = ql_exp(g.low + (n + fmin((wanted - below) / g.density[n], 1)) * (g.high - g.low) / FINE);
+        H0[place] = ql_exp(g.low + (n + fmin((wanted - below) / g.density[n], 1)) * (g.high - g.low) / g.count);
     }
     return QL_OK;
 }

@@ -1,8 +1,13 @@
 /* The likelihood of the lenses that have posteriors, one to a lane. Equations are those of docs/population.md.
  * Constant factors are dropped throughout. */
+#define QL_FUSED
 #include "core/population/member_shape.h"
 
 #define LEAST_EXCESS 0.05 /* of slope - 1 */
+
+QL_INLINE bool varies_in_sheet(const ql_population *population) {
+    return population->has_sheet_scatter || population->has_own_sheets || population->has_kinematics;
+}
 
 /* The population times a measured slope is again normal, times the chance of that measurement. */
 QL_INLINE void set_slope(const ql_population *population, const double *p, double move, const double *lens,
@@ -39,10 +44,10 @@ QL_INLINE void observe_dispersions(const double *lens, vreal ratio, latents *x, 
         vreal miss = row[QL_ROW_ONE] + row[QL_EXTERNAL] * ratio, miss_tau = row[QL_ROW_TAU];
         for (int a = 0; a < QL_LATENTS; a++) {
             for (int b = 0; b < QL_LATENTS; b++)
-                reach[a] += x->covariance[a][b] * row[b];
-            variance += row[a] * reach[a];
-            miss += row[a] * x->mean[a];
-            miss_tau += row[a] * x->gain[a];
+                reach[a] = v_mul_add(x->covariance[a][b], row[b], reach[a]);
+            variance = v_mul_add(row[a], reach[a], variance);
+            miss = v_mul_add(row[a], x->mean[a], miss);
+            miss_tau = v_mul_add(row[a], x->gain[a], miss_tau);
         }
 
         vreal precision = 1.0 / variance;
@@ -52,10 +57,10 @@ QL_INLINE void observe_dispersions(const double *lens, vreal ratio, latents *x, 
         f->height *= precision;
         for (int a = 0; a < QL_LATENTS; a++) {
             vreal gain = reach[a] * precision;
-            x->mean[a] -= gain * miss;
-            x->gain[a] -= gain * miss_tau;
+            x->mean[a] = v_mul_add(-gain, miss, x->mean[a]);
+            x->gain[a] = v_mul_add(-gain, miss_tau, x->gain[a]);
             for (int b = 0; b < QL_LATENTS; b++)
-                x->covariance[a][b] -= gain * reach[b];
+                x->covariance[a][b] = v_mul_add(-gain, reach[b], x->covariance[a][b]);
         }
     }
 }
@@ -92,30 +97,35 @@ QL_INLINE void set_sheets(const ql_population *population, const ql_setting *set
     }
     f->v -= mean - OF(takes_shift) * p[QL_P_RADIAL_RESIDUAL];
     f->v_tau += gain;
-    f->v_eta = v_sqrt(variance);
+    f->v_eta = varies_in_sheet(population) ? v_sqrt(variance) : v_all(0);
 }
 
 /* The peak of the integrand, and two axes of its normal approximation. Only the first changes y. */
 typedef struct {
     vreal xi, eta, axis[2][2], area;
-    vreal miss, width; /* as in ql_setting */
-    vreal excess, tau; /* where tau was last made linear */
+    vreal miss, variance; /* as in ql_setting */
+    vreal excess, tau;    /* where tau was last made linear */
+    vreal per_scale;
 } peak;
 
-/* One step of Gauss and Newton, with tau linear in xi about the last estimate. */
-QL_INLINE void approach_peak(const double *lens, const integrand *f, bool by_slope, bool last, peak *at) {
-    vreal tau = v_all(0), rate = v_all(0), narrowing = DELAYS(narrowing), bend = DELAYS(bend);
-    if (by_slope) {
-        at->excess = v_max(f->excess + f->excess_width * at->xi, v_all(LEAST_EXCESS));
+/* One step of Gauss and Newton, with tau linear in xi about the last estimate. Divisions and roots take most of its
+ * time, so those that would give 1 are left out. */
+QL_INLINE void approach_peak(const ql_population *population, const double *lens, const integrand *f, bool last,
+                             peak *at) {
+    vreal tau = v_all(0), rate = v_all(0), scale = DELAYS(scale), bend = DELAYS(bend);
+    if (population->has_own_slopes) {
+        at->excess = v_max(v_mul_add(f->excess_width, at->xi, f->excess), v_all(LEAST_EXCESS));
         at->tau = tau = v_log(at->excess) - DELAYS(t_centre);
-        rate = f->excess_width / at->excess;
+        vreal narrowing = QL_NARROWING(DELAYS(narrowing) * tau), inverse = 1.0 / (narrowing * at->excess);
+        rate = f->excess_width * narrowing * inverse;
+        scale *= at->excess * inverse;
     }
 
     /* In units of ln H0, the miss from y's mean is gap - along xi - v_eta eta. */
-    vreal scale = DELAYS(scale) / QL_NARROWING(narrowing * tau), noise = f->y_variance * scale * scale;
-    vreal along = rate * (f->v_tau + 2.0 * bend * tau) + 1e-12;
+    vreal noise = f->y_variance * scale * scale, along = rate * (f->v_tau + 2.0 * bend * tau) + 1e-12;
     vreal gap = f->v - tau * (f->v_tau + bend * tau) - scale * f->y_mean + along * at->xi;
-    vreal xi_variance = 1.0 / (1.0 + f->curvature * rate * rate);
+    bool curved = population->has_kinematics;
+    vreal xi_variance = curved ? 1.0 / (1.0 + f->curvature * rate * rate) : v_all(1);
     vreal xi_mean = xi_variance * rate * (f->tilt - f->curvature * (tau - rate * at->xi));
     vreal spread = along * along * xi_variance + f->v_eta * f->v_eta, precision = 1.0 / (noise + spread);
 
@@ -125,13 +135,19 @@ QL_INLINE void approach_peak(const double *lens, const integrand *f, bool by_slo
     if (!last)
         return;
 
-    vreal inverse = 1.0 / v_sqrt(spread), first = v_sqrt(noise * precision), second = v_sqrt(xi_variance);
+    vreal first = v_sqrt(noise * precision), second = curved ? v_sqrt(xi_variance) : v_all(1);
+    at->area = at->axis[0][0] = first * second;
+    at->axis[0][1] = at->axis[1][0] = at->axis[1][1] = v_all(0);
+    at->variance = noise + spread;
+    at->per_scale = 1.0 / DELAYS(scale);
+    if (!varies_in_sheet(population))
+        return;
+
+    vreal inverse = 1.0 / v_sqrt(spread);
     at->axis[0][0] = first * inverse * xi_variance * along;
     at->axis[0][1] = first * inverse * f->v_eta;
     at->axis[1][0] = -second * inverse * f->v_eta;
     at->axis[1][1] = second * inverse * along;
-    at->area = first * second;
-    at->width = v_sqrt(noise + spread);
 }
 
 /* Gauss-Hermite rules. Three nodes are off by under 0.1% in H0, so they serve where many lenses take long, and
@@ -149,56 +165,86 @@ static const rule five_nodes = {
     {0, -1.3556261799742659, 1.3556261799742659, -2.8569700138728056, 2.8569700138728056},
     {8. / 15, 0.2220759220056126, 0.2220759220056126, 0.0112574113277207, 0.0112574113277207}};
 
-/* The logarithm of the integrand over the normal density of xi and eta, and in `factor` its dy/dv. */
-QL_INLINE vreal integrand_at(const ql_population *population, const double *lens, const vreal *spline,
-                             const integrand *f, const peak *at, vreal xi, vreal eta, vreal *factor) {
-    vreal tau = v_all(0), scale = DELAYS(scale);
-    if (population->has_own_slopes) { /* ln x = 2 artanh((x - 1) / (x + 1)), to 1e-5 within a factor of 2 */
-        vreal excess = v_max(f->excess + f->excess_width * xi, v_all(LEAST_EXCESS));
-        vreal s = (excess - at->excess) / (excess + at->excess), z = s * s;
-        tau = at->tau + s * ((2.0 + z * (2. / 3)) + z * z * (2. / 5 + z * (2. / 7)));
-    }
-    *factor = QL_NARROWING(DELAYS(narrowing) * tau);
-    vreal y = (f->v - tau * (f->v_tau + DELAYS(bend) * tau) - f->v_eta * eta) * (*factor * (1.0 / scale));
-    vreal value = v_spline(spline, y);
+/* The products of two rules, along the peak's axes. */
+enum { MOST_NODES = 10 };
+typedef struct {
+    int count;
+    double along[MOST_NODES][2], weight[MOST_NODES];
+} product_rule;
 
-    if (population->has_widths) {
-        vreal near = v_clamp(y, v_all(-QL_SHAPE_REACH), v_all(QL_SHAPE_REACH)), u = QL_LINEAR_H0(near, scale);
-        vreal curving = f->u_cubic * v_clamp(u, v_all(-SKEW_REACH), v_all(SKEW_REACH)) - 0.5 * f->u_curvature;
-        value = v_min(value + u * (f->u_tilt + curving * u), v_max(value, f->f_peak) + f->most_gain);
-    }
-    return value + tau * (f->tilt - 0.5 * f->curvature * tau);
-}
-
-/* Returns the integral over exp(*highest). */
-QL_INLINE vreal integrate(const ql_population *population, const double *lens, const integrand *f, const peak *at,
-                          vreal *highest) {
-    bool by_slope = population->has_own_slopes;
-    bool by_sheet = population->has_sheet_scatter || population->has_own_sheets || population->has_kinematics;
+static product_rule choose_rule(const ql_population *population) {
+    bool by_slope = population->has_own_slopes, by_sheet = varies_in_sheet(population);
     bool rough = population->member_count >= MANY_LENSES && !population->has_widths &&
                  population->slope_response * population->prior[QL_P_SLOPE_MEAN].sigma >= FLOOR_FOR_THREE;
     const rule *first = !by_slope && !by_sheet ? &one_node : rough ? &three_nodes : &five_nodes;
     const rule *second = by_slope && by_sheet ? &two_nodes : &one_node;
-    vreal spline[QL_SPLINE_SIZE], exponent[10], factor[10], top = v_all(-HUGE_VAL), sum = v_all(0);
+
+    product_rule nodes = {0};
+    for (int i = 0; i < first->count; i++)
+        for (int j = 0; j < second->count; j++, nodes.count++) {
+            nodes.along[nodes.count][0] = first->node[i];
+            nodes.along[nodes.count][1] = second->node[j];
+            nodes.weight[nodes.count] = first->weight[i] * second->weight[j];
+        }
+    return nodes;
+}
+
+/* A node adds factor times exp(exponent) to the integral, once f(y) has joined the exponent. */
+typedef struct {
+    vreal y, exponent, factor;
+} node;
+
+QL_INLINE node place_node(const ql_population *population, const double *lens, const integrand *f, const peak *at,
+                          const double along[2], double weight) {
+    vreal xi = v_mul_add(along[0], at->axis[0][0], v_mul_add(along[1], at->axis[1][0], at->xi));
+    vreal eta = v_mul_add(along[0], at->axis[0][1], v_mul_add(along[1], at->axis[1][1], at->eta));
+    vreal tau = v_all(0);
+    if (population->has_own_slopes) { /* ln x = 2 artanh((x - 1) / (x + 1)), to 1e-5 within a factor of 2 */
+        vreal excess = v_max(v_mul_add(f->excess_width, xi, f->excess), v_all(LEAST_EXCESS));
+        vreal s = (excess - at->excess) / (excess + at->excess);
+        tau = v_mul_add(s, v_cubic(s * s, 2, 2. / 3, 2. / 5, 2. / 7), at->tau);
+    }
+
+    vreal narrowing = QL_NARROWING(DELAYS(narrowing) * tau), gain = v_mul_add(DELAYS(bend), tau, f->v_tau);
+    vreal v = v_mul_add(-tau, gain, v_mul_add(-f->v_eta, eta, f->v));
+
+    /* The normal density of xi and eta, over the one that the rule stands for. */
+    vreal squares = v_mul_add(xi, xi, v_mul_add(eta, eta, -ql_square(along[0]) - ql_square(along[1])));
+    vreal exponent = v_mul_add(tau, v_mul_add(-0.5 * f->curvature, tau, f->tilt), -0.5 * squares);
+    return (node){v * (narrowing * at->per_scale), exponent, weight * narrowing};
+}
+
+/* ln f, and what other widths of the shape make of it. */
+QL_INLINE vreal log_density_at(const ql_population *population, const double *lens, const vreal *spline,
+                               const integrand *f, vreal y) {
+    vreal value = v_spline(spline, y);
+    if (!population->has_widths)
+        return value;
+
+    vreal near = v_clamp(y, v_all(-QL_SHAPE_REACH), v_all(QL_SHAPE_REACH)), u = QL_LINEAR_H0(near, DELAYS(scale));
+    vreal curving = f->u_cubic * v_clamp(u, v_all(-SKEW_REACH), v_all(SKEW_REACH)) - 0.5 * f->u_curvature;
+    return v_min(value + u * (f->u_tilt + curving * u), v_max(value, f->f_peak) + f->most_gain);
+}
+
+/* Returns the highest exponent. */
+QL_INLINE vreal add_densities(const ql_population *population, const double *lens, const integrand *f, int count,
+                              node *nodes) {
+    vreal spline[QL_SPLINE_SIZE], highest = v_all(-HUGE_VAL);
+#pragma GCC unroll 16
     for (int k = 0; k < QL_SPLINE_SIZE; k++)
         spline[k] = AT(likelihood.delays.spline, k);
+    for (int n = 0; n < count; n++) {
+        nodes[n].exponent += log_density_at(population, lens, spline, f, nodes[n].y);
+        highest = v_max(highest, nodes[n].exponent);
+    }
+    return highest;
+}
 
-    int count = 0;
-    for (int i = 0; i < first->count; i++)
-        for (int j = 0; j < second->count; j++, count++) {
-            double a = first->node[i], b = second->node[j];
-            vreal xi = at->xi + a * at->axis[0][0] + b * at->axis[1][0];
-            vreal eta = at->eta + a * at->axis[0][1] + b * at->axis[1][1];
-            exponent[count] = integrand_at(population, lens, spline, f, at, xi, eta, &factor[count]) +
-                              0.5 * (a * a + b * b - xi * xi - eta * eta);
-            factor[count] *= first->weight[i] * second->weight[j];
-            top = v_max(top, exponent[count]);
-        }
-
+QL_INLINE vreal sum_nodes(const node *nodes, int count, vreal highest) {
+    vreal sum = v_all(0);
     for (int n = 0; n < count; n++)
-        sum += factor[n] * v_rough_exp(exponent[n] - top);
-    *highest = top;
-    return sum * at->area;
+        sum = v_mul_add(nodes[n].factor, v_rough_exp(nodes[n].exponent - highest), sum);
+    return sum;
 }
 
 QL_INLINE void set_integrand(const ql_population *population, const ql_setting *setting, size_t at, double log_H0,
@@ -218,15 +264,16 @@ QL_INLINE void set_integrand(const ql_population *population, const ql_setting *
 
 /* Each stage is a long chain of dependent steps. Taking it for several vectors in turn lets the CPU overlap them.
  */
-enum { BATCH = 8 };
+enum { BATCH = 4 };
 
 void QL_KERNEL(ql_members_likelihood)(const ql_population *population, ql_setting *setting, double log_H0) {
     double move = ql_slope_move(population, setting->parameters);
-    bool by_slope = population->has_own_slopes;
+    const product_rule chosen = choose_rule(population);
     for (size_t first = 0; first < population->member_count; first += (size_t)BATCH * QL_LANES) {
         const double *lens[BATCH];
         integrand f[BATCH];
         peak top[BATCH];
+        node nodes[BATCH][MOST_NODES];
         vreal sum[BATCH], highest[BATCH];
         size_t count = 0;
         for (size_t at = first; count < BATCH && at < population->member_count; at += QL_LANES, count++) {
@@ -235,17 +282,24 @@ void QL_KERNEL(ql_members_likelihood)(const ql_population *population, ql_settin
             top[count].xi = top[count].tau = top[count].excess = v_all(0);
         }
 
-        for (size_t k = 0; k < count && by_slope; k++)
-            approach_peak(lens[k], &f[k], true, false, &top[k]);
+        for (size_t k = 0; k < count && population->has_own_slopes; k++)
+            approach_peak(population, lens[k], &f[k], false, &top[k]);
         for (size_t k = 0; k < count; k++)
-            approach_peak(lens[k], &f[k], by_slope, true, &top[k]);
+            approach_peak(population, lens[k], &f[k], true, &top[k]);
+
         for (size_t k = 0; k < count; k++)
-            sum[k] = integrate(population, lens[k], &f[k], &top[k], &highest[k]);
+            for (int n = 0; n < chosen.count; n++)
+                nodes[k][n] = place_node(population, lens[k], &f[k], &top[k], chosen.along[n], chosen.weight[n]);
+        for (size_t k = 0; k < count; k++)
+            highest[k] = add_densities(population, lens[k], &f[k], chosen.count, nodes[k]);
+        for (size_t k = 0; k < count; k++)
+            sum[k] = top[k].area * sum_nodes(nodes[k], chosen.count, highest[k]);
 
         for (size_t k = 0, at = first; k < count; k++, at += QL_LANES) {
-            v_store(setting->each + at, QL_LANES, f[k].level + highest[k] + v_log(sum[k] * v_sqrt(f[k].height)));
+            vreal log_factor = 0.5 * v_log(sum[k] * sum[k] * f[k].height);
+            v_store(setting->each + at, QL_LANES, f[k].level + highest[k] + log_factor);
             v_store(setting->miss + at, QL_LANES, top[k].miss);
-            v_store(setting->width + at, QL_LANES, top[k].width);
+            v_store(setting->variance + at, QL_LANES, top[k].variance);
         }
     }
 }

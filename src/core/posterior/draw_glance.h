@@ -179,9 +179,9 @@ static vreal measure_extra_images(const ql_sampler *sampler, const draw *d, cons
     pair_value values[QL_GLANCE_PAIRS];
     const ring_model model = {&d->lens, d->source, known};
     if (sampler->problem.planes.neighbour_count == 0)
-        glance_alone(&sampler->ring.glance, &model, values);
+        glance_alone(&sampler->ring->glance, &model, values);
     else
-        glance_in_company(&sampler->ring, &model, values);
+        glance_in_company(sampler->ring, &model, values);
 
     vmask doubt = d->allowed & ~is_clear(values);
     if (!v_bits(doubt))

@@ -1,4 +1,5 @@
 /* One draw to a lane, and its weight (equation 19 of docs/derivation.md). Each header holds a step. */
+#define QL_FUSED
 #include "core/posterior/draw_checks.h"
 #include "core/posterior/draw_hubble.h"
 #include "core/posterior/draw_planes.h"
@@ -17,7 +18,7 @@ static void fit_positions(const ql_sampler *sampler, const vreal *scores, draw *
 static vreal weigh_stand_ins(const ql_sampler *sampler, vreal guess_ratio, draw *d) {
     vreal monopole = d->solution[sampler->inner_count], multipoles = v_all(0), factor = guess_ratio;
     for (int j = 0; j < sampler->inner_count && is_multipole(sampler->inner[j]); j++) {
-        multipoles += d->solution[j] * d->solution[j];
+        multipoles = v_mul_add(d->solution[j], d->solution[j], multipoles);
         factor *= guess_ratio;
     }
 
@@ -35,7 +36,7 @@ static vreal draw_lens(const ql_sampler *sampler, draw *d) {
         factor = solve_exactly(sampler, rate, fitted, d);
 
     int first = lens_rows(problem->image_count);
-    for (int r = 0; r < first + problem->delay_count; r++) {
+    for (int r = 0; r < ql_equation_count(problem); r++) {
         d->log_weight -= 0.5 * d->whitened[r] * d->whitened[r];
         factor *= r < first ? d->factor[r][r] : d->factor[r][r] * rate;
     }
@@ -159,12 +160,12 @@ void QL_KERNEL(ql_posterior_repeat)(const ql_sampler *sampler, const double *dra
 }
 
 static void report_misfit(const ql_sampler *sampler, const draw *d, size_t lane, ql_misfit *misfit) {
-    int images = sampler->problem.image_count;
+    const ql_problem *problem = &sampler->problem;
     *misfit =
         (ql_misfit){.monopole = sampler->monopole * (1 + MONOPOLE_WIDTH * d->solution[sampler->inner_count][lane])};
-    for (int r = 0; r < all_rows(images); r++)
+    for (int r = 0; r < ql_equation_count(problem); r++)
         misfit->residual[r] = d->whitened[r][lane];
-    for (int k = 0; k + 1 < images; k++) {
+    for (int k = 0; k < problem->delay_count; k++) {
         misfit->fermat[k] = d->fermat[k][lane];
         misfit->fermat_variance[k] = d->fermat_covariance[k][k][lane];
     }

@@ -42,7 +42,7 @@ static void correct_for_planes(const ql_sampler *sampler, draw *d) {
         set_best_solution(sampler, d);
         exact_rows(sampler, d->solution, d, row);
 
-        for (int r = 0; r < all_rows(sampler->problem.image_count); r++)
+        for (int r = 0; r < ql_equation_count(&sampler->problem); r++)
             d->mean.row[r] += r < first ? row[r] : row[r] - d->fermat[r - first];
         condition_on_positions(&sampler->problem, d);
     }
@@ -114,7 +114,7 @@ static void take_newton_step(newton *n, vreal *residual) {
 /* Moves the solution, and v with it, onto the exact equations. Returns the weight's factor 1 / |det dh/dv|. */
 static vreal solve_exactly(const ql_sampler *sampler, vreal rate, const vreal *fitted, draw *d) {
     const ql_problem *problem = &sampler->problem;
-    newton n = {.rows = lens_rows(problem->image_count) + problem->delay_count, .rate = rate};
+    newton n = {.rows = ql_equation_count(problem), .rate = rate};
     memcpy(n.fitted, fitted, sizeof n.fitted);
 
     vreal residual[QL_MAX_ROWS] = {0}, determinant = v_all(1);

@@ -50,7 +50,7 @@ static void draw_from_mixture(const ql_sampler *sampler, draw *d) {
             vreal x = v_all(mean[k]);
 #pragma GCC unroll 4
             for (int j = 0; j <= k; j++)
-                x += row[j] * d->normal[j];
+                x = v_mul_add(row[j], d->normal[j], x);
             d->deviate[k] = m == 0 ? x : v_select(chosen, x, d->deviate[k]);
         }
         for (; k < sampler->deviate_count; k++)
@@ -63,8 +63,8 @@ static void draw_from_mixture(const ql_sampler *sampler, draw *d) {
 QL_INLINE vreal sum_of_squares(const vreal *x, int count) {
     vreal even = v_all(0), odd = count % 2 ? x[count - 1] * x[count - 1] : v_all(0);
     for (int k = 0; k + 1 < count; k += 2) {
-        even += x[k] * x[k];
-        odd += x[k + 1] * x[k + 1];
+        even = v_mul_add(x[k], x[k], even);
+        odd = v_mul_add(x[k + 1], x[k + 1], odd);
     }
     return even + odd;
 }
@@ -78,8 +78,9 @@ static void undo_mode(const ql_sampler *sampler, const draw *d, int m, vreal *no
 
     for (int k = 0; k < ql_mixed_count(sampler); row += ++k) {
         vreal x = normal[k];
+#pragma GCC unroll 4
         for (int j = 0; j < k; j++)
-            x -= row[j] * normal[j];
+            x = v_mul_add(-row[j], normal[j], x);
         normal[k] = x * (1 / row[k]);
     }
 }

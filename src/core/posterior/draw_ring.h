@@ -209,7 +209,7 @@ static double follow_lane(const ql_sampler *sampler, const draw *d, const known_
     images.count = known->count;
     for (int c = 0; c < known->count; c++)
         spread_lane(known->chord[c], lane, 3, images.chord[c]);
-    return follow_closely(&sampler->ring, &(ring_model){&lens, source, &images});
+    return follow_closely(sampler->ring, &(ring_model){&lens, source, &images});
 }
 
 #endif

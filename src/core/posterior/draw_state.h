@@ -8,6 +8,12 @@
 #define WITH_IMAGES(problem, function, ...)                                                                        \
     ((problem)->image_count == 4 ? function(__VA_ARGS__, 4) : function(__VA_ARGS__, 2))
 
+/* Likewise with the number of rows before that. A quad that has no delays needs no rows for them. */
+#define WITH_ROWS(problem, function, ...)                                                                          \
+    ((problem)->image_count == 2  ? function(__VA_ARGS__, all_rows(2), 2)                                          \
+     : (problem)->delay_count > 0 ? function(__VA_ARGS__, all_rows(4), 4)                                          \
+                                  : function(__VA_ARGS__, lens_rows(4), 4))
+
 QL_INLINE int lens_rows(int images) { return 2 * (images - 1); }
 QL_INLINE int all_rows(int images) { return 3 * (images - 1); }
 

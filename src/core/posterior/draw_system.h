@@ -45,157 +45,160 @@ typedef struct {
 
 /* What turns a term into rows. */
 typedef struct {
-    vreal share[QL_MAX_DELAYS][QL_MAX_IMAGES];
+    const double (*share)[QL_MAX_IMAGES];
     vreal lever[QL_MAX_DELAYS][2]; /* each delay's sum of the images' positions, with their shares */
-    /* A harmonic term is linear in A and A' (equation 2). These are each family's for a unit of either. */
-    deflection per_value[QL_FAMILIES][QL_MAX_IMAGES], per_slope[QL_FAMILIES][QL_MAX_IMAGES];
+    /* A harmonic term is linear in A and A' (equation 2). These are one family's for a unit of either. */
+    ql_family family;
+    deflection per_value[QL_MAX_IMAGES], per_slope[QL_MAX_IMAGES];
 } row_maker;
 
-QL_INLINE deflection harmonic_at(const draw *d, const image_place *image, int family, double value, double slope) {
-    v_angular A = {.value = v_all(value), .slope = v_all(slope)};
-    v_potential p = v_potential_turn(v_harmonic((ql_family)family, d->lens.alpha, &image->radius, A),
-                                     image->direction.wave[QL_COS][1], image->direction.wave[QL_SIN][1]);
-    return (deflection){p.psi, p.x, p.y};
-}
-
-QL_INLINE void prepare_rows(const ql_problem *problem, const draw *d, row_maker *maker, int images) {
-    for (int k = 0; k + 1 < images; k++) {
-        maker->lever[k][0] = maker->lever[k][1] = v_all(-0.);
+QL_INLINE void set_levers(const ql_problem *problem, const draw *d, row_maker *maker, int rows, int images) {
+    maker->share = problem->share;
+    for (int k = 0; k < rows - lens_rows(images); k++) {
+        maker->lever[k][0] = maker->lever[k][1] = v_all(0);
         for (int i = 0; i < images; i++) {
-            maker->share[k][i] = v_all(problem->share[k][i]);
-            maker->lever[k][0] += maker->share[k][i] * d->image[i].x;
-            maker->lever[k][1] += maker->share[k][i] * d->image[i].y;
-        }
-    }
-
-    for (int i = 0; i < images; i++) {
-#pragma GCC unroll 4
-        for (int family = 0; family < QL_FAMILIES; family++) {
-            maker->per_value[family][i] = harmonic_at(d, &d->image[i], family, 1, 0);
-            maker->per_slope[family][i] = harmonic_at(d, &d->image[i], family, 0, 1);
+            maker->lever[k][0] = v_mul_add(maker->share[k][i], d->image[i].x, maker->lever[k][0]);
+            maker->lever[k][1] = v_mul_add(maker->share[k][i], d->image[i].y, maker->lever[k][1]);
         }
     }
 }
 
-QL_INLINE column to_column(const row_maker *maker, const deflection *at, int delays, int images) {
+/* A acts along the radius, and A' across it. */
+QL_INLINE void set_family(const draw *d, ql_family family, row_maker *maker, int images) {
+    maker->family = family;
+    for (int i = 0; i < images; i++) {
+        const image_place *image = &d->image[i];
+        vreal cosine = image->direction.wave[QL_COS][1], sine = image->direction.wave[QL_SIN][1];
+        v_potential unit = v_harmonic(family, d->lens.alpha, &image->radius, (v_angular){v_all(1), v_all(1), {0}});
+        maker->per_value[i] = (deflection){unit.psi, unit.x * cosine, unit.x * sine};
+        maker->per_slope[i].x = -unit.y * sine;
+        maker->per_slope[i].y = unit.y * cosine;
+    }
+}
+
+QL_INLINE column to_column(const row_maker *maker, const deflection *at, int rows, int images) {
     column out = {0};
 #pragma GCC unroll 3
     for (ptrdiff_t k = 0; k + 1 < images; k++) {
         out.row[2 * k] = at[k + 1].x - at[k].x;
         out.row[2 * k + 1] = at[k + 1].y - at[k].y;
+    }
 
-        /* The shares of a delay sum to zero, so differences of psi will do. */
-        vreal fermat = v_all(0);
-        if (k < delays) {
-            fermat = maker->lever[k][0] * at[0].x + maker->lever[k][1] * at[0].y;
+    /* The shares of a delay sum to zero, so differences of psi will do. */
 #pragma GCC unroll 3
-            for (int i = 1; i < images; i++)
-                fermat -= maker->share[k][i] * (at[i].psi - at[0].psi);
-        }
+    for (int k = 0; k < rows - lens_rows(images); k++) {
+        vreal fermat = v_mul_add(maker->lever[k][0], at[0].x, maker->lever[k][1] * at[0].y);
+#pragma GCC unroll 3
+        for (int i = 1; i < images; i++)
+            fermat = v_mul_add(maker->share[k][i], at[0].psi - at[i].psi, fermat);
         out.row[lens_rows(images) + k] = fermat;
     }
     return out;
 }
 
-QL_INLINE column harmonic_column(const row_maker *maker, const draw *d, int t, vreal coefficient, int delays,
+/* The term must be of the maker's family. */
+QL_INLINE column harmonic_column(const row_maker *maker, const draw *d, int t, vreal coefficient, int rows,
                                  int images) {
     deflection at[QL_MAX_IMAGES];
-    const deflection *per_value = maker->per_value[ql_terms[t].family],
-                     *per_slope = maker->per_slope[ql_terms[t].family];
+    const deflection *per_value = maker->per_value, *per_slope = maker->per_slope;
 #pragma GCC unroll 4
     for (int i = 0; i < images; i++) {
         v_angular A = v_term_angular(&ql_terms[t], coefficient, &d->image[i].direction);
-        at[i] = (deflection){A.value * per_value[i].psi, A.value * per_value[i].x + A.slope * per_slope[i].x,
-                             A.value * per_value[i].y + A.slope * per_slope[i].y};
+        at[i] =
+            (deflection){A.value * per_value[i].psi, v_mul_add(A.value, per_value[i].x, A.slope * per_slope[i].x),
+                         v_mul_add(A.value, per_value[i].y, A.slope * per_slope[i].y)};
     }
-    return to_column(maker, at, delays, images);
+    return to_column(maker, at, rows, images);
 }
 
-QL_INLINE column neighbour_column(const row_maker *maker, const draw *d, int n, int delays, int images) {
+QL_INLINE column neighbour_column(const row_maker *maker, const draw *d, int n, int rows, int images) {
     deflection at[QL_MAX_IMAGES];
     const vreal *galaxy = d->lens.centre[QL_THE_GALAXY];
     for (int i = 0; i < images; i++) {
         v_potential p = v_neighbour_at(&d->lens, n, d->image[i].x + galaxy[0], d->image[i].y + galaxy[1]);
         at[i] = (deflection){p.psi, p.x, p.y};
     }
-    return to_column(maker, at, delays, images);
+    return to_column(maker, at, rows, images);
 }
 
 /* The geometric delay acts as a potential of -r^2 / 2. */
-QL_INLINE column geometric_column(const row_maker *maker, const draw *d, int delays, int images) {
+QL_INLINE column geometric_column(const row_maker *maker, const draw *d, int rows, int images) {
     deflection at[QL_MAX_IMAGES];
     for (int i = 0; i < images; i++)
         at[i] = (deflection){-0.5 * d->image[i].radius.r * d->image[i].radius.r, -d->image[i].x, -d->image[i].y};
-    return to_column(maker, at, delays, images);
+    return to_column(maker, at, rows, images);
 }
 
-QL_INLINE void add_column(column *sum, vreal amount, const column *part, int images) {
+QL_INLINE void add_column(column *sum, vreal amount, const column *part, int rows) {
 #pragma GCC unroll 9
-    for (int r = 0; r < all_rows(images); r++)
-        sum->row[r] += amount * part->row[r];
+    for (int r = 0; r < rows; r++)
+        sum->row[r] = v_mul_add(amount, part->row[r], sum->row[r]);
 }
 
-QL_INLINE void scale_column(column *out, double amount, const column *part, int images) {
+QL_INLINE void scale_column(column *out, double amount, const column *part, int rows) {
 #pragma GCC unroll 9
-    for (int r = 0; r < all_rows(images); r++)
+    for (int r = 0; r < rows; r++)
         out->row[r] = amount * part->row[r];
 }
 
 /* Gives each inner quantity its column, and adds up the rest with the inner ones' means. The galaxy's terms count
  * in units of the guessed monopole, and the monopole's own column scales them all. */
-QL_INLINE void build_columns(const ql_sampler *sampler, draw *d, int images) {
+QL_INLINE void build_columns(const ql_sampler *sampler, draw *d, int rows, int images) {
     const ql_problem *problem = &sampler->problem;
-    int delays = problem->delay_count, filled = 0;
+    int filled = 0;
     row_maker maker;
-    prepare_rows(problem, d, &maker, images);
-    d->mean = geometric_column(&maker, d, delays, images);
-    column galaxy = harmonic_column(&maker, d, QL_TERM_monopole, d->F0_guess, delays, images);
+    set_levers(problem, d, &maker, rows, images);
+    set_family(d, QL_GALAXY, &maker, images);
+    column *galaxy = &d->scaled[sampler->inner_count], part = geometric_column(&maker, d, rows, images);
+    scale_column(&d->mean, 1, &part, rows);
+    part = harmonic_column(&maker, d, QL_TERM_monopole, d->F0_guess, rows, images);
+    scale_column(galaxy, 1, &part, rows);
 
-    for (int t = 0; t < QL_Q_NEIGHBOUR; t++) {
-        bool inner = problem->prior[t].kind == QL_NORMAL, tied = ql_is_tied(problem, t);
-        bool has_mean = v_bits(d->value[t] != 0.0) != 0;
-        if (!inner && !has_mean && !tied)
-            continue;
+    for (const ql_term_role *role = sampler->role; role < sampler->role + sampler->role_count; role++) {
+        int t = role->term;
+        if (ql_terms[t].family != maker.family)
+            set_family(d, ql_terms[t].family, &maker, images);
+        vreal coefficient = role->unit * (is_multipole(t) ? d->gain[t] * d->F0_guess : d->gain[t]);
+        part = harmonic_column(&maker, d, t, coefficient, rows, images);
 
-        vreal coefficient = is_multipole(t) ? d->gain[t] * d->F0_guess : d->gain[t];
-        column part = harmonic_column(&maker, d, t, coefficient, delays, images);
-        if (has_mean)
-            add_column(is_multipole(t) ? &galaxy : &d->mean, d->value[t], &part, images);
-        for (int j = 0; tied && j < filled && sampler->inner[j] <= QL_TERM_m2_sin; j++) {
+        if (role->has_mean)
+            add_column(is_multipole(t) ? galaxy : &d->mean, d->value[t] * role->inverse_unit, &part, rows);
+        for (int j = 0; j < role->leaders; j++) {
             int quadrupole = sampler->inner[j];
             vreal follows = d->follows[t][ql_terms[quadrupole].phase];
-            add_column(&d->scaled[j], problem->prior[quadrupole].sigma * follows, &part, images);
+            add_column(&d->scaled[j], problem->prior[quadrupole].sigma * role->inverse_unit * follows, &part, rows);
         }
-        if (inner)
-            scale_column(&d->scaled[filled++], problem->prior[t].sigma, &part, images);
+        if (role->is_inner)
+            scale_column(&d->scaled[filled++], 1, &part, rows);
     }
 
     /* A neighbour in another plane counts as if it were in the galaxy's, until draw_planes.h corrects that. */
     for (int n = 0; n < problem->planes.neighbour_count; n++) {
-        column part = neighbour_column(&maker, d, n, delays, images);
-        add_column(&d->mean, d->value[QL_Q_NEIGHBOUR + n], &part, images);
+        part = neighbour_column(&maker, d, n, rows, images);
+        add_column(&d->mean, d->value[QL_Q_NEIGHBOUR + n], &part, rows);
         if (filled < sampler->inner_count && sampler->inner[filled] == QL_Q_NEIGHBOUR + n)
-            scale_column(&d->scaled[filled++], problem->prior[QL_Q_NEIGHBOUR + n].sigma, &part, images);
+            scale_column(&d->scaled[filled++], problem->prior[QL_Q_NEIGHBOUR + n].sigma, &part, rows);
     }
 
-    add_column(&d->mean, v_all(1), &galaxy, images);
-    scale_column(&d->scaled[filled], MONOPOLE_WIDTH, &galaxy, images);
+    add_column(&d->mean, v_all(1), galaxy, rows);
+    scale_column(galaxy, MONOPOLE_WIDTH, galaxy, rows);
 }
 
 /* B B^T, in blocks of three rows by three, whose sums stay in registers. */
-QL_INLINE void multiply_block(draw *d, int columns, int top, int left, bool diagonal) {
-    vreal sum[3][3] = {0};
-    for (int j = 0; j < columns; j++)
-#pragma GCC unroll 3
-        for (int r = 0; r < 3; r++)
-#pragma GCC unroll 3
-            for (int k = 0; k < 3; k++)
-                if (k <= r || !diagonal)
-                    sum[r][k] += d->scaled[j].row[top + r] * d->scaled[j].row[left + k];
+QL_INLINE void multiply_block(draw *d, int columns, int top, int left) {
+    vreal sum[3][3];
+#pragma GCC unroll 9
+    for (int e = 0; e < 9; e++)
+        sum[e / 3][e % 3] = v_all(0);
+    for (const column *part = d->scaled; part < d->scaled + columns; part++)
+#pragma GCC unroll 9
+        for (int e = 0; e < 9; e++)
+            sum[e / 3][e % 3] = v_mul_add(part->row[top + e / 3], part->row[left + e % 3], sum[e / 3][e % 3]);
 
-    for (int r = 0; r < 3; r++)
-        for (int k = 0; k < 3; k++)
-            d->factor[top + r][left + k] = sum[r][k];
+#pragma GCC unroll 9
+    for (int e = 0; e < 9; e++)
+        if (left + e % 3 <= top + e / 3)
+            d->factor[top + e / 3][left + e % 3] = sum[e / 3][e % 3];
 }
 
 /* Continues the Cholesky factorisation in place: columns [from, to) of rows [from, last). */
@@ -208,7 +211,7 @@ QL_INLINE void factorise(vreal factor[QL_MAX_ROWS][QL_MAX_ROWS], int from, int t
             factor[r][c] *= factor[c][c];
 #pragma GCC unroll 9
             for (int k = c + 1; k <= r; k++)
-                factor[r][k] -= factor[r][c] * factor[k][c];
+                factor[r][k] = v_mul_add(-factor[r][c], factor[k][c], factor[r][k]);
         }
     }
 }
@@ -218,7 +221,7 @@ QL_INLINE void solve_lower(vreal factor[QL_MAX_ROWS][QL_MAX_ROWS], int from, int
     for (int r = from; r < to; r++) {
 #pragma GCC unroll 9
         for (int k = from; k < r; k++)
-            vector[r] -= factor[r][k] * vector[k];
+            vector[r] = v_mul_add(-factor[r][k], vector[k], vector[r]);
         vector[r] *= factor[r][r];
     }
 }
@@ -228,53 +231,56 @@ QL_INLINE void solve_upper(vreal factor[QL_MAX_ROWS][QL_MAX_ROWS], int from, int
     for (int r = to - 1; r >= from; r--) {
 #pragma GCC unroll 9
         for (int k = to - 1; k > r; k--)
-            vector[r] -= factor[k][r] * vector[k];
+            vector[r] = v_mul_add(-factor[k][r], vector[k], vector[r]);
         vector[r] *= factor[r][r];
     }
 }
 
 /* Factorises the lens equations' rows, which leaves the covariance of the Fermat differences in the rest. */
-QL_INLINE void build_system_of(const ql_sampler *sampler, draw *d, int images) {
-    place_images(&sampler->problem, d, images);
-    build_columns(sampler, d, images);
+QL_INLINE void build_system_of(const ql_sampler *sampler, draw *d, int rows, int images) {
+    int first = lens_rows(images);
+    build_columns(sampler, d, rows, images);
+#pragma GCC unroll 3
+    for (int top = 0; top < rows; top += 3)
+#pragma GCC unroll 3
+        for (int left = 0; left <= top; left += 3)
+            multiply_block(d, sampler->inner_count + 1, top, left);
 
-    for (int top = 0; top < all_rows(images); top += 3) {
-        int columns = top < lens_rows(images) || sampler->problem.delay_count > 0 ? sampler->inner_count + 1 : 0;
-        for (int left = 0; left < top; left += 3)
-            multiply_block(d, columns, top, left, false);
-        multiply_block(d, columns, top, top, true);
-    }
-
-    factorise(d->factor, 0, lens_rows(images), all_rows(images));
-    for (int k = 0; k + 1 < images; k++)
+    factorise(d->factor, 0, first, rows);
+    for (int k = 0; k < rows - first; k++)
         for (int j = 0; j <= k; j++)
-            d->fermat_covariance[k][j] = d->factor[lens_rows(images) + k][lens_rows(images) + j];
+            d->fermat_covariance[k][j] = d->factor[first + k][first + j];
 }
 
 static void build_system(const ql_sampler *sampler, draw *d) {
-    WITH_IMAGES(&sampler->problem, build_system_of, sampler, d);
+    WITH_IMAGES(&sampler->problem, place_images, &sampler->problem, d);
+    WITH_ROWS(&sampler->problem, build_system_of, sampler, d);
 }
 
 /* Given the lens equations, the Fermat differences are normal. Until the delays count, their rows have no effect.
  */
-QL_INLINE void condition_on_positions_of(draw *d, int images) {
+QL_INLINE void condition_on_positions_of(draw *d, int rows, int images) {
     int first = lens_rows(images);
-    for (int r = 0; r < first; r++)
-        d->whitened[r] = -d->mean.row[r];
-    solve_lower(d->factor, 0, first, d->whitened);
+    vreal whitened[QL_MAX_ROWS];
+#pragma GCC unroll 9
+    for (int r = 0; r < rows; r++)
+        whitened[r] = r < first ? -d->mean.row[r] : v_all(0);
+    solve_lower(d->factor, 0, first, whitened);
+    for (int r = 0; r < rows; r++)
+        d->whitened[r] = whitened[r];
 
-    for (int k = 0; k + 1 < images; k++) {
-        d->fermat[k] = d->mean.row[first + k];
+    for (int k = 0; k < rows - first; k++) {
+        vreal fermat = d->mean.row[first + k];
         for (int r = 0; r < first; r++)
-            d->fermat[k] += d->factor[first + k][r] * d->whitened[r];
-        d->whitened[first + k] = v_all(0);
+            fermat = v_mul_add(d->factor[first + k][r], whitened[r], fermat);
+        d->fermat[k] = fermat;
         for (int j = 0; j <= k; j++)
             d->factor[first + k][first + j] = v_all(0);
     }
 }
 
 static void condition_on_positions(const ql_problem *problem, draw *d) {
-    WITH_IMAGES(problem, condition_on_positions_of, d);
+    WITH_ROWS(problem, condition_on_positions_of, d);
 }
 
 /* Finishes the factorisation for `rate`, the Fermat potential of one day, which is proportional to H0. */
@@ -282,7 +288,8 @@ QL_INLINE void condition_on_delays(const ql_problem *problem, vreal rate, draw *
     int first = lens_rows(images);
     for (int k = 0; k + 1 < images; k++) {
         for (int j = 0; j <= k; j++)
-            d->factor[first + k][first + j] = d->fermat_covariance[k][j] + rate * rate * problem->covariance[k][j];
+            d->factor[first + k][first + j] =
+                v_mul_add(rate * rate, problem->covariance[k][j], d->fermat_covariance[k][j]);
         d->whitened[first + k] = rate * problem->days[k] - d->fermat[k];
     }
     factorise(d->factor, first, all_rows(images), all_rows(images));
@@ -291,18 +298,19 @@ QL_INLINE void condition_on_delays(const ql_problem *problem, vreal rate, draw *
 
 /* Adds B^T L^-T `step` to the inner deviates, which moves v by `step`. Leaves L^-T `step` in `pull`. */
 QL_INLINE void move_along_rows_of(const ql_sampler *sampler, draw *d, const vreal *step, vreal *pull,
-                                  const vreal *from, vreal *to, int images) {
+                                  const vreal *from, vreal *to, int rows, int images) {
     vreal solved[QL_MAX_ROWS];
+#pragma GCC unroll 9
     for (int r = 0; r < all_rows(images); r++)
-        solved[r] = step[r];
-    solve_upper(d->factor, 0, all_rows(images), solved);
+        solved[r] = r < rows ? step[r] : v_all(0);
+    solve_upper(d->factor, 0, rows, solved);
 
     for (int j = 0; j <= sampler->inner_count; j++) {
-        vreal sum[3] = {from[j], v_all(-0.), v_all(-0.)};
+        vreal sum = from[j];
 #pragma GCC unroll 9
-        for (int r = 0; r < all_rows(images); r++)
-            sum[r % 3] += d->scaled[j].row[r] * solved[r];
-        to[j] = sum[0] + (sum[1] + sum[2]);
+        for (int r = 0; r < rows; r++)
+            sum = v_mul_add(d->scaled[j].row[r], solved[r], sum);
+        to[j] = sum;
     }
     for (int r = 0; r < all_rows(images); r++)
         pull[r] = solved[r];
@@ -310,7 +318,7 @@ QL_INLINE void move_along_rows_of(const ql_sampler *sampler, draw *d, const vrea
 
 static void move_along_rows(const ql_sampler *sampler, draw *d, const vreal *step, vreal *pull, const vreal *from,
                             vreal *to) {
-    WITH_IMAGES(&sampler->problem, move_along_rows_of, sampler, d, step, pull, from, to);
+    WITH_ROWS(&sampler->problem, move_along_rows_of, sampler, d, step, pull, from, to);
 }
 
 /* The inner deviates' conditional mean. */
@@ -323,32 +331,36 @@ static void set_best_solution(const ql_sampler *sampler, draw *d) {
 
 /* Moves a draw from the prior onto the equations, by Matheron's rule (equation 15). `fitted` gets the Fermat
  * differences that the model then has: the delays', with their noise. */
-QL_INLINE void draw_solution_of(const ql_sampler *sampler, vreal rate, draw *d, vreal *fitted, int images) {
+QL_INLINE void draw_solution_of(const ql_sampler *sampler, vreal rate, draw *d, vreal *fitted, int rows,
+                                int images) {
     const ql_problem *problem = &sampler->problem;
     const vreal *inner = d->deviate + sampler->outer_count, *noise = inner + sampler->inner_count + 1;
+    int first = lens_rows(images);
     vreal gap[QL_MAX_ROWS], pull[QL_MAX_ROWS];
-    for (int k = 0; k + 1 < images; k++) {
-        fitted[k] = rate * problem->days[k];
+    for (int k = 0; k < rows - first; k++) {
+        vreal days = v_all(problem->days[k]);
         for (int j = 0; j <= k && j < problem->delay_count; j++)
-            fitted[k] += rate * sampler->noise_factor[k][j] * noise[j];
+            days = v_mul_add(sampler->noise_factor[k][j], noise[j], days);
+        fitted[k] = rate * days;
     }
 
-    for (int r = 0; r < all_rows(images); r++)
-        gap[r] = (r < lens_rows(images) ? v_all(0) : fitted[r - lens_rows(images)]) - d->mean.row[r];
+    for (int r = 0; r < rows; r++)
+        gap[r] = (r < first ? v_all(0) : fitted[r - first]) - d->mean.row[r];
     for (int j = 0; j <= sampler->inner_count; j++)
 #pragma GCC unroll 9
-        for (int r = 0; r < all_rows(images); r++)
-            gap[r] -= d->scaled[j].row[r] * inner[j];
-    solve_lower(d->factor, 0, all_rows(images), gap);
-    move_along_rows_of(sampler, d, gap, pull, inner, d->solution, images);
+        for (int r = 0; r < rows; r++)
+            gap[r] = v_mul_add(-d->scaled[j].row[r], inner[j], gap[r]);
+    solve_lower(d->factor, 0, rows, gap);
+    move_along_rows_of(sampler, d, gap, pull, inner, d->solution, rows, images);
 
-    for (int k = 0; k + 1 < images; k++)
-        for (int j = 0; j + 1 < images; j++)
-            fitted[k] -= rate * rate * problem->covariance[k][j] * pull[lens_rows(images) + j];
+    /* Only the exact equations of several planes need them. */
+    for (int k = 0; k < rows - first && problem->planes.several; k++)
+        for (int j = 0; j < rows - first; j++)
+            fitted[k] -= rate * rate * problem->covariance[k][j] * pull[first + j];
 }
 
 static void draw_solution(const ql_sampler *sampler, vreal rate, draw *d, vreal *fitted) {
-    WITH_IMAGES(&sampler->problem, draw_solution_of, sampler, rate, d, fitted);
+    WITH_ROWS(&sampler->problem, draw_solution_of, sampler, rate, d, fitted);
 }
 
 #endif

@@ -113,11 +113,15 @@ QL_INLINE bool is_multipole(int q) { return q < QL_Q_NEIGHBOUR && ql_terms[q].fa
 static vreal set_lens(const ql_sampler *sampler, const vreal *deviates, draw *d) {
     const ql_problem *problem = &sampler->problem;
     vreal growth = 1.0 + MONOPOLE_WIDTH * deviates[sampler->inner_count], guess_ratio = 1.0 / growth;
-    for (int q = 0; q < QL_Q_NEIGHBOUR + problem->planes.neighbour_count; q++)
+#pragma GCC unroll 32
+    for (int t = 0; t < QL_Q_NEIGHBOUR; t++)
+        d->drawn[t] = d->value[t];
+    for (int q = QL_Q_NEIGHBOUR; q < QL_Q_NEIGHBOUR + problem->planes.neighbour_count; q++)
         d->drawn[q] = d->value[q];
     for (int j = 0; j < sampler->inner_count; j++) {
         int q = sampler->inner[j];
-        d->drawn[q] += problem->prior[q].sigma * (is_multipole(q) ? deviates[j] * guess_ratio : deviates[j]);
+        vreal deviate = is_multipole(q) ? deviates[j] * guess_ratio : deviates[j];
+        d->drawn[q] = v_mul_add(problem->prior[q].sigma, deviate, d->value[q]);
     }
 
     vreal F0 = d->lens.coefficient[QL_TERM_monopole] = d->F0_guess * growth;

@@ -44,7 +44,8 @@ static ql_status set_up(ql_sampler *sampler) {
 
     sampler->monopole = 1;
     sampler->column_count = ql_problem_columns(problem, sampler->column);
-    ql_ring_lay(problem, &sampler->ring);
+    ql_ring_lay(problem, &sampler->own_ring);
+    sampler->ring = &sampler->own_ring;
     return tabulate_closeness(sampler);
 }
 

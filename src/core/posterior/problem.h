@@ -82,6 +82,11 @@ bool ql_problem_has(const ql_problem *problem, int place);
 /* The places of the columns that a sample stores. Returns how many. */
 int ql_problem_columns(const ql_problem *problem, int places[QL_COLUMNS]);
 
+/* Two lens equations for each image but one, and the delays. */
+static inline int ql_equation_count(const ql_problem *problem) {
+    return 2 * (problem->image_count - 1) + problem->delay_count;
+}
+
 /* Whether a term is one that equation 8 ties to the quadrupole. */
 static inline bool ql_is_tied(const ql_problem *problem, int t) {
     return problem->tied && t < QL_Q_NEIGHBOUR && ql_terms[t].family == QL_GALAXY && ql_terms[t].order > 2 &&

@@ -16,15 +16,16 @@ typedef struct {
     double chi2, scores[QL_QUANTITIES], monopole;
 } fit;
 
-/* Half the gradient of chi-squared, and the Gauss-Newton approximation to half its curvature, n by n. */
+/* Half the gradient of chi-squared, and the Gauss-Newton approximation to half its curvature: the lower
+ * triangle of n by n. */
 typedef struct {
-    double gradient[QL_QUANTITIES], curvature[QL_QUANTITIES * QL_QUANTITIES];
+    double gradient[QL_QUANTITIES], curvature[QL_QUANTITIES * QL_QUANTITIES + QL_LANES];
 } quadratic;
 
 /* The point and its differences go through the kernel together, which fills its lanes. */
 static void evaluate(const ql_sampler *sampler, fit *at, quadratic *local) {
-    int n = sampler->outer_count;
-    double scores[(QL_QUANTITIES + 1) * QL_QUANTITIES], jacobian[QL_QUANTITIES][QL_MAX_ROWS];
+    int n = sampler->outer_count, rows = ql_equation_count(&sampler->problem);
+    double scores[(QL_QUANTITIES + 1) * QL_QUANTITIES], jacobian[QL_MAX_ROWS][QL_QUANTITIES + QL_LANES];
     ql_misfit moved[QL_QUANTITIES + 1];
     for (ptrdiff_t k = 0; k <= n; k++)
         memcpy(scores + k * n, at->scores, (size_t)n * sizeof *scores);
@@ -37,21 +38,28 @@ static void evaluate(const ql_sampler *sampler, fit *at, quadratic *local) {
     at->chi2 = 0;
     for (int k = 0; k < n; k++)
         at->chi2 += ql_square(at->scores[k]);
-    for (int r = 0; r < QL_MAX_ROWS; r++)
+    for (int r = 0; r < rows; r++)
         at->chi2 += ql_square(residual[r]);
 
     for (int k = 0; k < n; k++) {
         local->gradient[k] = at->scores[k];
-        for (int r = 0; r < QL_MAX_ROWS; r++) {
-            jacobian[k][r] = (moved[k].residual[r] - residual[r]) * (1 / DIFFERENCE_STEP);
-            local->gradient[k] += jacobian[k][r] * residual[r];
+        for (int r = 0; r < rows; r++) {
+            jacobian[r][k] = (moved[k].residual[r] - residual[r]) * (1 / DIFFERENCE_STEP);
+            local->gradient[k] += jacobian[r][k] * residual[r];
         }
-        for (int j = 0; j <= k; j++) {
-            double sum = j == k;
-            for (int r = 0; r < QL_MAX_ROWS; r++)
-                sum += jacobian[k][r] * jacobian[j][r];
-            local->curvature[k * n + j] = local->curvature[j * n + k] = sum;
+    }
+
+    /* A row of the lower triangle at a time, in whole vectors. What spills over is overwritten, or never read. */
+    for (int r = 0; r < rows; r++)
+        v_store(jacobian[r] + n, QL_LANES, v_all(0));
+    for (ptrdiff_t k = 0; k < n; k++) {
+        for (int j = 0; j <= k; j += QL_LANES) {
+            vreal sum = v_all(0);
+            for (int r = 0; r < rows; r++)
+                sum += jacobian[r][k] * v_load(jacobian[r] + j, QL_LANES);
+            v_store(local->curvature + k * n + j, QL_LANES, sum);
         }
+        local->curvature[k * n + k] += 1;
     }
 }
 

@@ -30,12 +30,36 @@ static void sort_quantities(ql_sampler *sampler, bool ridges) {
     }
 }
 
+/* Whether other quantities set a term's value, or add to it. */
+static bool is_steered(const ql_problem *problem, int t) {
+    if (ql_terms[t].family == QL_SHEAR)
+        return problem->has_polar_shear;
+    return ql_is_tied(problem, t) || (t <= QL_TERM_m2_sin && (problem->tied || problem->has_ellipse));
+}
+
+static void assign_roles(ql_sampler *sampler) {
+    const ql_problem *problem = &sampler->problem;
+    int quadrupoles = 0;
+    sampler->role_count = 0;
+    for (int t = 0; t < QL_Q_NEIGHBOUR; t++) {
+        const ql_prior *prior = &problem->prior[t];
+        bool inner = prior->kind == QL_NORMAL, outer = !inner && prior->kind != QL_FIXED;
+        bool has_mean = outer || prior->mean != 0 || is_steered(problem, t);
+        double unit = inner ? fmax(prior->sigma, 1e-100) : 1; /* so that it has an inverse */
+        quadrupoles += inner && t <= QL_TERM_m2_sin;
+        if (inner || has_mean)
+            sampler->role[sampler->role_count++] =
+                (ql_term_role){t, inner, has_mean, ql_is_tied(problem, t) ? quadrupoles : 0, unit, 1 / unit};
+    }
+}
+
 void ql_sampler_reset(ql_sampler *sampler) {
     const ql_problem *problem = &sampler->problem;
     sampler->outer_count = sampler->inner_count = 0;
     sort_quantities(sampler, true);
     sampler->ridge_count = sampler->outer_count;
     sort_quantities(sampler, false);
+    assign_roles(sampler);
 
     int timed = problem->delay_count > 0 ? problem->delay_count + 1 : 0;
     sampler->deviate_count = sampler->outer_count + sampler->inner_count + 1 + timed;

@@ -33,18 +33,29 @@ typedef struct {
     double share[QL_MAX_MODES], log_determinant[QL_MAX_MODES];
 } ql_mixture;
 
+/* How a harmonic term enters the linear system. */
 typedef struct {
+    int term;
+    bool is_inner, has_mean;   /* the second if its value can be other than zero before the inner ones are drawn */
+    int leaders;               /* how many inner quantities, from the first, it follows by equation 8 */
+    double unit, inverse_unit; /* the value for which its column is made: an inner term's deviation, or else 1 */
+} ql_term_role;
+
+typedef struct {
+    ql_ring own_ring; /* large, so a copy of a sampler goes on using the original's */
     ql_problem problem;
     int outer_count, outer[QL_QUANTITIES];
     int ridge_count; /* the first scores, along which the posterior may stretch far */
     int inner_count, inner[QL_LINEAR];
+    int role_count;
+    ql_term_role role[QL_Q_NEIGHBOUR]; /* of the terms that are not always zero */
     /* In order: the scores, the inner quantities, the monopole, and with delays their noise and H0. */
     int deviate_count;
     int column_count, column[QL_COLUMNS]; /* the places of those that are stored */
 
     double noise_factor[QL_MAX_DELAYS][QL_MAX_DELAYS]; /* Cholesky factor of the delays' covariance */
     double monopole;                                   /* a guess at alpha F_0 */
-    ql_ring ring;
+    const ql_ring *ring;
     ql_table log_evidence; /* of the positions, against ln(slope - 1) */
     ql_table closeness;    /* z_lens tau100 / tau100(z_lens), against z_lens */
     double log_threshold;  /* lighter draws are thinned out */
@@ -74,7 +85,9 @@ size_t ql_sampler_size(const ql_problem *problem);
 void ql_sampler_reset(ql_sampler *sampler);
 
 static inline void ql_sampler_copy(ql_sampler *to, const ql_sampler *from) {
-    memcpy(to, from, sizeof *from + ql_mode_mean(from, from->mixture.count) * sizeof(double));
+    size_t skipped = offsetof(ql_sampler, problem);
+    size_t end = sizeof *from + ql_mode_mean(from, from->mixture.count) * sizeof(double);
+    memcpy((char *)to + skipped, (const char *)from + skipped, end - skipped);
 }
 
 /* Where a quantity is among the scores, or -1. */

@@ -71,7 +71,7 @@ static uint64_t sort_key(double x) {
     uint64_t bits;
     x += 0.0; /* -0 becomes +0 */
     memcpy(&bits, &x, sizeof bits);
-    return bits >> 63 ? ~bits : bits | 1ULL << 63;
+    return bits ^ (-(bits >> 63) | 1ULL << 63);
 }
 
 enum { BUCKETS = 512 };
@@ -79,24 +79,29 @@ typedef struct {
     double weight, min, max;
 } bucket;
 
-static ql_status fill_buckets(const ql_weighted *samples, double low, double high, bucket *buckets) {
+static ql_status fill_buckets(const ql_weighted *samples, double low, double high, int count, bucket *buckets) {
+    const ql_weighted own = *samples; /* which no store can change */
     uint64_t origin = sort_key(low), span = sort_key(high) - origin;
     int shift = 0;
-    while (span >> shift >= BUCKETS)
+    while (span >> shift >= (uint64_t)count)
         shift++;
-    for (int b = 0; b < BUCKETS; b++)
+    for (int b = 0; b < count; b++)
         buckets[b] = (bucket){0, HUGE_VAL, -HUGE_VAL};
-    for (size_t i = 0; i < samples->count; i++) {
-        double x = samples->value[i], w = ql_weight_at(samples, i);
-        uint64_t offset = sort_key(x) - origin;
-        if (ql_cancelled_at(i))
+
+    for (size_t block = 0; block < own.count; block += BLOCK) {
+        size_t end = own.count - block < BLOCK ? own.count : block + BLOCK;
+        for (size_t i = block; i < end; i++) {
+            double x = own.value[i];
+            uint64_t offset = sort_key(x) - origin;
+            if (offset > span || ql_weight_at(&own, i) <= 0)
+                continue;
+            bucket *into = &buckets[offset >> shift];
+            into->weight += ql_weight_at(&own, i);
+            into->min = x < into->min ? x : into->min;
+            into->max = x > into->max ? x : into->max;
+        }
+        if (ql_cancelled())
             return QL_CANCELLED;
-        if (offset > span || w <= 0)
-            continue;
-        bucket *into = &buckets[offset >> shift];
-        into->weight += w;
-        into->min = x < into->min ? x : into->min;
-        into->max = x > into->max ? x : into->max;
     }
     return QL_OK;
 }
@@ -110,10 +115,11 @@ static ql_status find_quantile(const ql_weighted *samples, const ql_moments *mom
 
     bucket fine[BUCKETS];
     for (const bucket *buckets = coarse; low < high; buckets = fine) {
-        if (buckets == fine && fill_buckets(samples, low, high, fine) != QL_OK)
+        int count = buckets == fine && samples->count < BLOCK ? BUCKETS / 8 : BUCKETS;
+        if (buckets == fine && fill_buckets(samples, low, high, count, fine) != QL_OK)
             return QL_CANCELLED;
         double top = high;
-        for (int b = 0; b < BUCKETS; b++) {
+        for (int b = 0; b < count; b++) {
             if (buckets[b].weight == 0)
                 continue;
             if (low != buckets[b].min && fabs(wanted) <= slack) {
@@ -136,7 +142,7 @@ ql_status ql_statistics_quantiles(const ql_weighted *samples, const double *p, s
     bucket coarse[BUCKETS];
     ql_status status = ql_statistics_moments(samples, &moments);
     if (status == QL_OK)
-        status = fill_buckets(samples, moments.min, moments.max, coarse);
+        status = fill_buckets(samples, moments.min, moments.max, BUCKETS, coarse);
 
     for (size_t k = 0; k < count && status == QL_OK; k++)
         status = find_quantile(samples, &moments, coarse, p[k], &out[k]);
