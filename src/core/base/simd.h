@@ -61,8 +61,7 @@ vreal ql_emulated_fma(vreal a, vreal b, vreal c);
 #endif
 
 /* a b + c, of vectors or numbers. It is rounded once in a kernel that defines QL_FUSED before any include, and
- * twice elsewhere: ql.solve and the mocks must keep their bytes, and code that is built for any CPU must stay fast.
- */
+ * twice elsewhere: ql.solve and the mocks must keep their bytes, and fusing is slow without the instruction. */
 #define v_mul_add(a, b, c) v_multiply_add((a) - (vreal){0}, (b) - (vreal){0}, (c) - (vreal){0})
 QL_INLINE vreal v_multiply_add(vreal a, vreal b, vreal c) {
 #ifndef QL_FUSED

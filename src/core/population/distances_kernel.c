@@ -1,5 +1,4 @@
 /* The distances of a population, one lens to a lane. */
-#define QL_FUSED
 #include "core/base/simd.h"
 #include "core/population/distances.h"
 
@@ -32,7 +31,7 @@ QL_INLINE void radial(const ql_redshifts *redshifts, const double *series, vreal
     for (int k = redshifts->terms; k > 0; k--)
 #pragma GCC unroll 4
         for (int i = 0; i < ABREAST; i++) {
-            vreal next = v_mul_add(twice[i], last[i], series[k] - before[i]);
+            vreal next = twice[i] * last[i] + (series[k] - before[i]);
             before[i] = last[i];
             last[i] = next;
         }

@@ -38,9 +38,9 @@ QL_INLINE void project_prior(const shape_prior *prior, const double *lens, vreal
     vreal small = prior->variance[QL_MULTIPOLES];
     const vreal excess[2] = {prior->variance[QL_ELLIPTICITY] - small, prior->variance[QL_SHEAR] - small};
     for (int k = 0; k < PAIRS; k++)
-        spread[k] = v_mul_add(excess[0], AT(likelihood.shape.overlap[0], k),
-                              v_mul_add(excess[1], AT(likelihood.shape.overlap[1], k),
-                                        prior->covariance * AT(likelihood.shape.crossed, k)));
+        spread[k] = excess[0] * AT(likelihood.shape.overlap[0], k) +
+                    excess[1] * AT(likelihood.shape.overlap[1], k) +
+                    prior->covariance * AT(likelihood.shape.crossed, k);
     for (int d = 0; d < QL_DIRECTIONS; d++)
         spread[QL_PACKED(d, d)] += small;
 }
@@ -60,7 +60,7 @@ static vreal weigh_shape(const double *measurements, const vreal *spread, vreal 
         for (int e = 0; e <= d; e++) {
             row[e] = spread[QL_PACKED(d, e)] + MEASURED(noise, QL_PACKED(d, e));
             for (int k = 0; k < e; k++)
-                row[e] = v_mul_add(-row[k], lower[e][k], row[e]);
+                row[e] -= row[k] * lower[e][k];
             lower[d][e] = e < d ? row[e] * inverse[e] : v_all(1);
         }
         inverse[d] = 1.0 / row[d];
@@ -70,10 +70,9 @@ static vreal weigh_shape(const double *measurements, const vreal *spread, vreal 
         for (int a = 0; a < QL_SHAPE_GIVEN; a++) {
             residual[d][a] = MEASURED(value, d * QL_SHAPE_GIVEN + a);
             for (int e = 0; e < d; e++)
-                residual[d][a] = v_mul_add(-lower[d][e], residual[e][a], residual[d][a]);
+                residual[d][a] -= lower[d][e] * residual[e][a];
             for (int b = 0; b <= a && b < QL_SHAPE_SQUARE; b++)
-                form[QL_PACKED(a, b)] =
-                    v_mul_add(inverse[d] * residual[d][a], residual[d][b], form[QL_PACKED(a, b)]);
+                form[QL_PACKED(a, b)] += inverse[d] * residual[d][a] * residual[d][b];
         }
     }
     return height;

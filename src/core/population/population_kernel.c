@@ -1,6 +1,5 @@
 /* The likelihood of the lenses that have posteriors, one to a lane. Equations are those of docs/population.md.
  * Constant factors are dropped throughout. */
-#define QL_FUSED
 #include "core/population/member_shape.h"
 
 #define LEAST_EXCESS 0.05 /* of slope - 1 */
@@ -44,10 +43,10 @@ QL_INLINE void observe_dispersions(const double *lens, vreal ratio, latents *x, 
         vreal miss = row[QL_ROW_ONE] + row[QL_EXTERNAL] * ratio, miss_tau = row[QL_ROW_TAU];
         for (int a = 0; a < QL_LATENTS; a++) {
             for (int b = 0; b < QL_LATENTS; b++)
-                reach[a] = v_mul_add(x->covariance[a][b], row[b], reach[a]);
-            variance = v_mul_add(row[a], reach[a], variance);
-            miss = v_mul_add(row[a], x->mean[a], miss);
-            miss_tau = v_mul_add(row[a], x->gain[a], miss_tau);
+                reach[a] += x->covariance[a][b] * row[b];
+            variance += row[a] * reach[a];
+            miss += row[a] * x->mean[a];
+            miss_tau += row[a] * x->gain[a];
         }
 
         vreal precision = 1.0 / variance;
@@ -57,10 +56,10 @@ QL_INLINE void observe_dispersions(const double *lens, vreal ratio, latents *x, 
         f->height *= precision;
         for (int a = 0; a < QL_LATENTS; a++) {
             vreal gain = reach[a] * precision;
-            x->mean[a] = v_mul_add(-gain, miss, x->mean[a]);
-            x->gain[a] = v_mul_add(-gain, miss_tau, x->gain[a]);
+            x->mean[a] -= gain * miss;
+            x->gain[a] -= gain * miss_tau;
             for (int b = 0; b < QL_LATENTS; b++)
-                x->covariance[a][b] = v_mul_add(-gain, reach[b], x->covariance[a][b]);
+                x->covariance[a][b] -= gain * reach[b];
         }
     }
 }
@@ -114,7 +113,7 @@ QL_INLINE void approach_peak(const ql_population *population, const double *lens
                              peak *at) {
     vreal tau = v_all(0), rate = v_all(0), scale = DELAYS(scale), bend = DELAYS(bend);
     if (population->has_own_slopes) {
-        at->excess = v_max(v_mul_add(f->excess_width, at->xi, f->excess), v_all(LEAST_EXCESS));
+        at->excess = v_max(f->excess + f->excess_width * at->xi, v_all(LEAST_EXCESS));
         at->tau = tau = v_log(at->excess) - DELAYS(t_centre);
         vreal narrowing = QL_NARROWING(DELAYS(narrowing) * tau), inverse = 1.0 / (narrowing * at->excess);
         rate = f->excess_width * narrowing * inverse;
@@ -196,21 +195,21 @@ typedef struct {
 
 QL_INLINE node place_node(const ql_population *population, const double *lens, const integrand *f, const peak *at,
                           const double along[2], double weight) {
-    vreal xi = v_mul_add(along[0], at->axis[0][0], v_mul_add(along[1], at->axis[1][0], at->xi));
-    vreal eta = v_mul_add(along[0], at->axis[0][1], v_mul_add(along[1], at->axis[1][1], at->eta));
+    vreal xi = at->xi + along[0] * at->axis[0][0] + along[1] * at->axis[1][0];
+    vreal eta = at->eta + along[0] * at->axis[0][1] + along[1] * at->axis[1][1];
     vreal tau = v_all(0);
     if (population->has_own_slopes) { /* ln x = 2 artanh((x - 1) / (x + 1)), to 1e-5 within a factor of 2 */
-        vreal excess = v_max(v_mul_add(f->excess_width, xi, f->excess), v_all(LEAST_EXCESS));
+        vreal excess = v_max(f->excess + f->excess_width * xi, v_all(LEAST_EXCESS));
         vreal s = (excess - at->excess) / (excess + at->excess);
-        tau = v_mul_add(s, v_cubic(s * s, 2, 2. / 3, 2. / 5, 2. / 7), at->tau);
+        tau = at->tau + s * v_cubic(s * s, 2, 2. / 3, 2. / 5, 2. / 7);
     }
 
-    vreal narrowing = QL_NARROWING(DELAYS(narrowing) * tau), gain = v_mul_add(DELAYS(bend), tau, f->v_tau);
-    vreal v = v_mul_add(-tau, gain, v_mul_add(-f->v_eta, eta, f->v));
+    vreal narrowing = QL_NARROWING(DELAYS(narrowing) * tau);
+    vreal v = (f->v - f->v_eta * eta) - tau * (f->v_tau + DELAYS(bend) * tau);
 
     /* The normal density of xi and eta, over the one that the rule stands for. */
-    vreal squares = v_mul_add(xi, xi, v_mul_add(eta, eta, -ql_square(along[0]) - ql_square(along[1])));
-    vreal exponent = v_mul_add(tau, v_mul_add(-0.5 * f->curvature, tau, f->tilt), -0.5 * squares);
+    vreal squares = xi * xi + eta * eta - (ql_square(along[0]) + ql_square(along[1]));
+    vreal exponent = tau * (f->tilt - 0.5 * f->curvature * tau) - 0.5 * squares;
     return (node){v * (narrowing * at->per_scale), exponent, weight * narrowing};
 }
 
@@ -243,7 +242,7 @@ QL_INLINE vreal add_densities(const ql_population *population, const double *len
 QL_INLINE vreal sum_nodes(const node *nodes, int count, vreal highest) {
     vreal sum = v_all(0);
     for (int n = 0; n < count; n++)
-        sum = v_mul_add(nodes[n].factor, v_rough_exp(nodes[n].exponent - highest), sum);
+        sum += nodes[n].factor * v_rough_exp(nodes[n].exponent - highest);
     return sum;
 }
 

@@ -20,23 +20,23 @@ enum {
 
 QL_INLINE vreal v_spline(const vreal *spline, vreal y) {
     vreal inside = v_clamp(y, spline[QL_SPLINE_END], spline[QL_SPLINE_END + 1]);
-    vreal value = inside * v_mul_add(inside, spline[QL_SPLINE_QUADRATIC], spline[QL_SPLINE_LINEAR]);
+    vreal value = inside * (spline[QL_SPLINE_LINEAR] + inside * spline[QL_SPLINE_QUADRATIC]);
 #pragma GCC unroll 8
     for (int k = 0; k < QL_KNOTS; k++) {
         vreal past = v_max(inside - ql_knot[k], v_all(0));
-        value = v_mul_add(spline[QL_SPLINE_CUBIC + k] * past, past * past, value);
+        value += spline[QL_SPLINE_CUBIC + k] * past * (past * past);
     }
 
     vreal beyond = y - inside;
-    vreal below = v_mul_add(beyond, spline[QL_SPLINE_END_QUADRATIC], spline[QL_SPLINE_END_LINEAR]);
-    vreal above = v_mul_add(beyond, spline[QL_SPLINE_END_QUADRATIC + 1], spline[QL_SPLINE_END_LINEAR + 1]);
-    return v_mul_add(beyond, v_select(beyond < 0.0, below, above), value);
+    vreal below = spline[QL_SPLINE_END_LINEAR] + beyond * spline[QL_SPLINE_END_QUADRATIC];
+    vreal above = spline[QL_SPLINE_END_LINEAR + 1] + beyond * spline[QL_SPLINE_END_QUADRATIC + 1];
+    return value + beyond * v_select(beyond < 0.0, below, above);
 }
 
 /* exp(x) for the terms of a sum, whose largest is near x = 0, at a third of the cost: good to 1e-3 down to x = -5,
  * and 0 below -51. */
 QL_INLINE vreal v_rough_exp(vreal x) {
-    vreal power = v_max(v_cubic(x * (1. / 32), 1, 1, 0.5, 1. / 6), v_all(0));
+    vreal t = x * (1. / 32), power = v_max(1.0 + t + t * t * (0.5 + t * (1. / 6)), v_all(0));
     for (int k = 0; k < 5; k++)
         power *= power;
     return power;
