@@ -60,6 +60,14 @@ function tests.a_users_column_borrows_no_unit()
   lu.assertNotStrContains(support.read(folder .. "/own.ecsv"), "unit")
 end
 
+function tests.a_derived_column_stays_with_its_own_samples()
+  local function infer() return ql.infer(ql.catalog.get "RXJ1131-1231", { ess = 20, quiet = true }) end
+  local first, second = infer(), infer()
+  local before = second:columns()
+  lu.assertEquals(#first:derive("twice", function(row) return 2 * row.H0 end):columns(), #before + 1)
+  for _, post in ipairs { first, second, infer() } do lu.assertEquals(post:columns(), before) end
+end
+
 function tests.a_column_used_as_a_field_says_what_to_type()
   support.fails([[use :summary "H0"]], function() return post.H0 end)
   support.fails([[use :summary "D_dt"]], function() return post.d_dt end)

@@ -152,6 +152,24 @@ function tests.columns_that_are_drawn_again_belong_to_their_rows()
   lu.assertAlmostEquals(redrawn:column "m5_sin", stored:column "m5_sin", 1e-9)
 end
 
+-- A term may be fixed, normal or neither, about zero or not, and set by other quantities or not. Each enters the linear
+-- system in its own way, and the rays must meet at the source whichever it is.
+function tests.every_kind_of_prior_on_a_term_solves_the_lens_equations()
+  local off_centre, flat = ql.normal(0.004, 0.003), ql.uniform(-0.005, 0.005)
+  for _, even_multipoles in ipairs { "tied", "independent" } do
+    for _, options in ipairs {
+      { multipoles = { [3] = { cos = 0.004, sin = off_centre }, [4] = 0, [5] = 0, [8] = flat } },
+      { multipoles = { [2] = { cos = ql.uniform(-0.4, 0.4) }, [4] = 1e-200, [6] = { cos = off_centre, sin = 0.001 } } },
+      { third_order = { cos1 = 0.002, sin1 = 0, cos3 = off_centre, sin3 = flat }, shear = { cos = 0.01 } },
+      { shear = { angle = ql.uniform(0, 180) }, axis_ratio = ql.normal(0.7, 0.1), third_order = 0 },
+    } do
+      options.even_multipoles, options.ess, options.quiet = even_multipoles, 20, true
+      near(ql.infer(mock, options):quantile("lens_residual", 1), 0, 1e-12)
+      near(ql.predict(mock, options):quantile("lens_residual", 1), 0, 1e-12)
+    end
+  end
+end
+
 function tests.no_sample_has_negative_density()
   local flat = support.mock { model = ql.model { slope = 2.05, shape = ql.shapes.ellipse { einstein_radius = 1.3,
     axis_ratio = 0.3 } } }

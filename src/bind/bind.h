@@ -41,6 +41,7 @@ bool ql_boolean_field(lua_State *L, int index, const char *name);
 /* Copies a list of at most `room` numbers and returns its length. */
 size_t ql_numbers_field(lua_State *L, int index, const char *name, double *out, size_t room);
 void ql_set_number(lua_State *L, const char *name, double value);
+void ql_set_text(lua_State *L, const char *name, const char *text);
 void ql_push_numbers(lua_State *L, const double *values, size_t count);
 size_t ql_check_count(lua_State *L, int index);
 

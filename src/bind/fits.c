@@ -83,11 +83,6 @@ static int read_fits(lua_State *L) {
     return finish(L, status, 2);
 }
 
-static void set_text(lua_State *L, const char *name, const char *text) {
-    lua_pushstring(L, text);
-    lua_setfield(L, -2, name);
-}
-
 /* Sets `keywords` in the table on top: a list of { name =, value = }, with each value as the card spells it. */
 static int set_keywords(lua_State *L, fitsfile *file, int count) {
     int status = 0;
@@ -100,8 +95,8 @@ static int set_keywords(lua_State *L, fitsfile *file, int count) {
         fits_get_keyname(card, name, &length, &odd_card);
         fits_parse_value(card, value, NULL, &odd_card);
         lua_newtable(L);
-        set_text(L, "name", name);
-        set_text(L, "value", odd_card ? "" : value);
+        ql_set_text(L, "name", name);
+        ql_set_text(L, "value", odd_card ? "" : value);
         lua_rawseti(L, -2, k);
     }
     lua_setfield(L, -2, "keywords");
@@ -129,8 +124,8 @@ static int push_column(lua_State *L, fitsfile *file, int number, size_t rows) {
     if (status != 0)
         return status;
 
-    set_text(L, "name", column.name);
-    set_text(L, "unit", column.unit);
+    ql_set_text(L, "name", column.name);
+    ql_set_text(L, "unit", column.unit);
     lua_pushinteger(L, (lua_Integer)column.repeat);
     lua_setfield(L, -2, "count");
     lua_pushboolean(L, column.single);

@@ -8,20 +8,15 @@
 #include "core/base/dispatch.h"
 #include "host/host.h"
 
-static void set_text(lua_State *L, const char *name, const char *text) {
-    lua_pushstring(L, text);
-    lua_setfield(L, -2, name);
-}
-
 static void push_native(lua_State *L) {
     lua_newtable(L);
     luaL_setfuncs(L, ql_host_memory, 0);
     luaL_setfuncs(L, ql_host_signals, 0);
     luaL_setfuncs(L, ql_host_console, 0);
     luaL_setfuncs(L, ql_host_child, 0);
-    set_text(L, "lua_version", LUA_VERSION_MAJOR "." LUA_VERSION_MINOR "." LUA_VERSION_RELEASE);
-    set_text(L, "gsl_version", gsl_version);
-    set_text(L, "instruction_set", ql_instruction_set_name());
+    ql_set_text(L, "lua_version", LUA_VERSION_MAJOR "." LUA_VERSION_MINOR "." LUA_VERSION_RELEASE);
+    ql_set_text(L, "gsl_version", gsl_version);
+    ql_set_text(L, "instruction_set", ql_instruction_set_name());
     ql_describe_machine(L);
 }
 
@@ -41,7 +36,7 @@ static int boot(lua_State *L) {
         return lua_error(L);
     lua_pushvalue(L, -3);
     ql_open_core(L);
-    set_text(L, "version", QL_VERSION);
+    ql_set_text(L, "version", QL_VERSION);
     push_native(L);
     lua_newtable(L);
     for (int k = 1; arguments[k]; k++) {

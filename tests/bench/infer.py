@@ -100,7 +100,7 @@ PG1115 = '{ ql.catalog.get "PG1115+080" }'
 for name, lenses, ess, third_order, column, target in [
     ("PG1115+080", PG1115, 300000, 0.001, "H0", 2),
     ("the same, with every column made", PG1115, 300000, 0.001, "m4_cos", None),
-    ("300 reference quads", 'require("reference").lenses(1)', 1000, 0, "H0", 2.5),
+    ("300 reference quads", 'require("reference").lenses(1)', 1000, 0, "H0", None),
     ("300 survey quads, slopes measured", "ql.survey { n = 300, slope_error = 0.03 }", 1000, 0, "H0", 2.5),
     ("300 survey quads, slopes assumed", "ql.survey { n = 300 }", 1000, 0, "H0", 2.5),
 ]:

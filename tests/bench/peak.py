@@ -7,7 +7,7 @@ import tempfile
 
 import harness
 
-# Independent multiplications and additions, in the widest vectors that the CPU has. The kernels never fuse them.
+# Independent fused multiply-adds, in the widest vectors that the CPU has. Each counts as two operations.
 PEAK = """
 #include <stdio.h>
 #include <time.h>
@@ -18,20 +18,20 @@ PEAK = """
 #endif
 typedef double vector __attribute__((vector_size(8 * LANES)));
 #define EACH(DO) DO(a) DO(b) DO(c) DO(d) DO(e) DO(f) DO(g)
-#define START(k) vector k##_product = one, k##_sum = one;
-#define STEP(k) k##_product *= one; k##_sum += one; __asm__ volatile("" : "+x"(k##_product), "+x"(k##_sum));
+#define START(k) vector k##_first = zero, k##_second = zero;
+#define STEP(k) k##_first += zero * k##_first; k##_second += zero * k##_second; __asm__ volatile("" : "+x"(k##_first), "+x"(k##_second));
 int main(int count, char **words) {
-    vector one = (double)count - (vector){0};
+    vector zero = (double)(count - 1) - (vector){0};
     EACH(START)
     clock_t began = clock();
     for (long turn = 0; turn < 100000000; turn++) { EACH(STEP) }
-    printf("%g", 14e8 * LANES * CLOCKS_PER_SEC / (double)(clock() - began));
+    printf("%g", 28e8 * LANES * CLOCKS_PER_SEC / (double)(clock() - began));
 }"""
 WORK = {
     "ql.infer": ('ql.infer(ql.catalog.get "PG1115+080", { ess = %d })', 20000),
     "ql.solve": ('ql.solve(ql.catalog.get "PG1115+080_2002", { n = %d, cuts = ql.cuts.paper { shear_angle = 117 } })', 10**6),
 }
-ARITHMETIC = re.compile(r"^\s*([0-9a-f]+):\s+v?(?:add|sub|mul|div|sqrt)([ps])([ds])\s+(.*)")
+ARITHMETIC = re.compile(r"^\s*([0-9a-f]+):\s+v?(add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])([ds])\s+(.*)")
 
 
 def operations_at_each_address():
@@ -39,7 +39,7 @@ def operations_at_each_address():
     found = {}
     for match in filter(None, map(ARITHMETIC.match, listing.stdout.splitlines())):
         # An operation in single precision counts as half.
-        found[int(match[1], 16)] = 1 if match[2] == "s" else 4 if "ymm" in match[4] else 2
+        found[int(match[1], 16)] = (1 if match[3] == "s" else 4 if "ymm" in match[5] else 2) * (2 if match[2][0] == "f" else 1)
     return found
 
 
@@ -59,7 +59,7 @@ def count_operations(code, folder, operations):
 
 with tempfile.TemporaryDirectory() as name:
     folder, operations = pathlib.Path(name), operations_at_each_address()
-    subprocess.run(["cc", "-O3", "-march=native", "-ffp-contract=off", "-x", "c", "-o", folder / "peak", "-"], input=PEAK, text=True, check=True)
+    subprocess.run(["cc", "-O3", "-march=native", "-ffp-contract=fast", "-x", "c", "-o", folder / "peak", "-"], input=PEAK, text=True, check=True)
     peak = max(float(subprocess.run(folder / "peak", capture_output=True, check=True).stdout) for _ in range(3))
     harness.report("peak, in billion operations a second", f"{peak / 1e9:.1f}")
 

@@ -1,43 +1,20 @@
 /* The factor of the delays (equation 1), by maximum likelihood: f(y) times the prior of H0 must explain the samples
  * of y at each slope and sheet. That adds no width, as a kernel or a bin would, and it makes the mean of
  * d ln f / dy over the samples right, which keeps a product of thousands of lenses unbiased. */
-#include "core/base/linear_algebra.h"
 #include "core/population/fit.h"
+#include "core/population/fit_spline.h"
 
-enum { NODES = 64, MOST_GROUPS = 32, TERMS = QL_SPLINE_END - 1, MOST_ROUNDS = 8, MOST_STEPS = 40 };
+enum { MOST_ROUNDS = 8 };
 #define REACH 9.0  /* in y: samples farther out are dropped */
 #define MARGIN 1.5 /* of the grid beyond the samples, which makes the tails fall */
-/* Weak normal priors settle what few samples leave open. The first is on each jump of d^3 ln f / dy^3. */
-#define ROUGHNESS 1.5
+/* Weak normal priors settle what few samples leave open. */
 #define TYPICAL_GAIN 1.2
 #define GAIN_WIDTH 1.0
 #define BEND_WIDTH 0.5
 #define CUT_SHARE 0.03 /* of the weight, within 5% of an end of the prior */
 
-/* Samples whose slope and sheets move ln H0 alike, and which therefore see its prior alike. */
-typedef struct {
-    double weight, shift, tau, tau2, tau4; /* the last four are means */
-    double prior[NODES], evidence;         /* the prior's weight at each node of y, and its sum with f */
-} group;
-
-typedef struct {
-    double low, step, y[NODES], term[TERMS][NODES], f[NODES];
-    int group_count;
-    unsigned char *group_of; /* each sample */
-    double y_low, y_high;    /* of the samples */
-    group groups[MOST_GROUPS];
-    double observed[TERMS], coefficient[TERMS];
-} spline_fit;
-
 static double dot(const ql_fit *fit, const double *a, const double *b) {
     return QL_DISPATCH(ql_strands_dot, a, b, fit->count);
-}
-
-static double node_dot(const double *a, const double *b) { return QL_DISPATCH(ql_strands_dot, a, b, NODES); }
-
-static void node_product(const double *a, const double *b, double *restrict product) {
-    for (int n = 0; n < NODES; n++)
-        product[n] = a[n] * b[n];
 }
 
 /* The start: a straight line by least squares. */
@@ -107,12 +84,6 @@ static void gather_groups(const ql_fit *fit, const ql_delay_factor *d, spline_fi
     }
 }
 
-/* The last knot's term is taken from the others', so that the upper tail is a parabola like the lower. */
-static void to_terms(const double *powers, double *terms, size_t stride) {
-    for (size_t k = 0; k < TERMS; k++)
-        terms[k * stride] = powers[k] - (k >= QL_SPLINE_CUBIC ? powers[TERMS] : 0);
-}
-
 static double log_end(double end) { return end > 0 ? ql_log(fmin(end, 1e300)) : -HUGE_VAL; }
 
 /* Midpoints over the range of y that the samples reach, and beyond them if the prior typically allows. */
@@ -146,110 +117,6 @@ static void weigh_by_prior(const ql_prior *prior, const ql_delay_factor *d, cons
         if (prior->kind != QL_UNIFORM && inside > 0)
             inside *= ql_prior_density(prior, ql_clamp(H0[n], prior->low, prior->high));
         g->prior[n] = (inside + 1e-100) * H0[n];
-    }
-}
-
-static double stiffness(int term, double ess) {
-    return (term >= QL_SPLINE_CUBIC ? ql_square(6 / ROUGHNESS) : 1e-3) / ess;
-}
-
-/* Minus the mean log density of the samples, which is convex. Leaves f and the groups' evidences. */
-static double objective(spline_fit *s, double ess) {
-    double value = 0;
-    memset(s->f, 0, sizeof s->f);
-    for (int k = 0; k < TERMS; k++) {
-        value += s->coefficient[k] * (stiffness(k, ess) * s->coefficient[k] / 2 - s->observed[k]);
-        QL_DISPATCH(ql_strands_add, s->f, s->coefficient[k], s->term[k], NODES);
-    }
-    for (int n = 0; n < NODES; n += QL_LANES)
-        v_store(s->f + n, QL_LANES, v_exp(v_min(v_load(s->f + n, QL_LANES), v_all(300))));
-
-    for (group *g = s->groups; g < s->groups + s->group_count; g++) {
-        g->evidence = node_dot(g->prior, s->f) + 1e-300;
-        value += g->weight * ql_log(g->evidence);
-    }
-    return value;
-}
-
-/* Gives Newton's step, and returns twice the gain that it promises, or -1. */
-static double newton_step(const spline_fit *s, double ess, double *step) {
-    double hessian[TERMS][TERMS] = {{0}}, gradient[TERMS], mean[TERMS];
-    double weighted[TERMS][NODES], priors[NODES] = {0}, here[NODES]; /* f times each term; the groups' sum */
-    for (int k = 0; k < TERMS; k++) {
-        gradient[k] = stiffness(k, ess) * s->coefficient[k] - s->observed[k];
-        hessian[k][k] = stiffness(k, ess);
-    }
-
-    for (int k = 0; k < TERMS; k++)
-        node_product(s->f, s->term[k], weighted[k]);
-    for (const group *g = s->groups; g < s->groups + s->group_count; g++) {
-        double inverse = 1 / g->evidence;
-        QL_DISPATCH(ql_strands_add, priors, g->weight * inverse, g->prior, NODES);
-        for (int k = 0; k < TERMS; k++)
-            mean[k] = node_dot(g->prior, weighted[k]) * inverse;
-        for (int k = 0; k < TERMS; k++) {
-            gradient[k] += g->weight * mean[k];
-            for (int j = 0; j <= k; j++)
-                hessian[k][j] -= g->weight * mean[k] * mean[j];
-        }
-    }
-
-    for (int k = 0; k < TERMS; k++) {
-        node_product(priors, weighted[k], here);
-        for (int j = 0; j <= k; j++)
-            hessian[k][j] += node_dot(here, s->term[j]);
-        step[k] = -gradient[k];
-    }
-    if (!ql_cholesky(hessian[0], TERMS, TERMS))
-        return -1;
-    ql_cholesky_solve(hessian[0], TERMS, TERMS, step);
-
-    double promise = 0;
-    for (int k = 0; k < TERMS; k++)
-        promise -= gradient[k] * step[k];
-    return promise;
-}
-
-static ql_status fit_spline(spline_fit *s, double ess) {
-    double value = objective(s, ess), step[TERMS], start[TERMS];
-    for (int iteration = 0; iteration < MOST_STEPS; iteration++) {
-        double promise = newton_step(s, ess, step), before = value;
-        if (!(promise >= 0))
-            return QL_NO_CONVERGENCE;
-
-        memcpy(start, s->coefficient, sizeof start);
-        for (int halving = 0; halving < 30; halving++) {
-            for (int k = 0; k < TERMS; k++)
-                s->coefficient[k] = start[k] + ldexp(step[k], -halving);
-            value = objective(s, ess);
-            if (value <= before + 1e-12)
-                break;
-        }
-        if (promise * ess < 0.01) /* far below the samples' own noise */
-            return QL_OK;
-    }
-    return QL_NO_CONVERGENCE;
-}
-
-/* Beyond the grid nothing is known, and the spline goes on smoothly as a parabola that soon falls. */
-static void store_spline(const spline_fit *s, double *spline) {
-    memcpy(spline, s->coefficient, sizeof s->coefficient);
-    spline[TERMS] = 0;
-    for (int k = QL_SPLINE_CUBIC; k < TERMS; k++)
-        spline[TERMS] -= spline[k];
-
-    for (int side = 0; side < 2; side++) {
-        double end = s->low + side * NODES * s->step, quadratic = spline[QL_SPLINE_QUADRATIC];
-        double linear = spline[QL_SPLINE_LINEAR] + 2 * quadratic * end;
-        for (int k = 0; k < QL_KNOTS; k++) {
-            double past = fmax(end - ql_knot[k], 0);
-            linear += 3 * spline[QL_SPLINE_CUBIC + k] * past * past;
-            quadratic += 3 * spline[QL_SPLINE_CUBIC + k] * past;
-        }
-        double rise = fmax(side ? linear : -linear, 0);
-        spline[QL_SPLINE_END + side] = end;
-        spline[QL_SPLINE_END_LINEAR + side] = linear;
-        spline[QL_SPLINE_END_QUADRATIC + side] = fmin(quadratic, -0.1 - rise * rise / 4);
     }
 }
 
@@ -383,10 +250,9 @@ static ql_status fit_factor(ql_fit *fit, ql_delay_factor *out, bool flexible) {
         double sums[TERMS + 1];
         QL_DISPATCH(ql_fit_spline_sums, fit->y, fit->weight, fit->count, sums);
         to_terms(sums, s.observed, 1);
-        ql_status status = fit_spline(&s, fit->ess);
+        ql_status status = ql_fit_spline(&s, fit->ess, out->spline);
         if (status != QL_OK)
             return status;
-        store_spline(&s, out->spline);
 
         if (!has_geometry || round == MOST_ROUNDS || !improve_geometry(fit, &s, flexible, out)) {
             if (fit->samples->by_slope)
