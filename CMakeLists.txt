@@ -101,3 +101,5 @@ foreach(suite IN LISTS suites)
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
                        "QUADLENS=$<TARGET_FILE:quadlens>;QUADLENS_SANITIZED=${QUADLENS_SANITIZE};ASAN_OPTIONS=quarantine_size_mb=32")
 endforeach()
+# The longest start first, so that none is left to run alone at the end.
+set_tests_properties(calibration figures install manual population radial ranks releases replay PROPERTIES COST 20)
