@@ -65,7 +65,7 @@ function tests.a_derived_column_stays_with_its_own_samples()
   local first, second = infer(), infer()
   local before = second:columns()
   lu.assertEquals(#first:derive("twice", function(row) return 2 * row.H0 end):columns(), #before + 1)
-  for _, post in ipairs { first, second, infer() } do lu.assertEquals(post:columns(), before) end
+  for _, samples in ipairs { first, second, infer() } do lu.assertEquals(samples:columns(), before) end
 end
 
 function tests.a_column_used_as_a_field_says_what_to_type()
