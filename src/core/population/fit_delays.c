@@ -108,9 +108,11 @@ static void weigh_by_prior(const ql_prior *prior, const ql_delay_factor *d, cons
     double first = g->shift + scale * s->low;
     double low = (log_end(prior->low) - first) / cell, high = (log_end(prior->high) - first) / cell;
     double H0[NODES] = {ql_exp(first + cell / 2)}, growth = ql_exp(cell);
-    for (int known = 1; known < NODES; known *= 2, growth *= growth)
+    for (int known = 1; known < NODES; known *= 2) {
         for (int n = 0; n < known; n++)
             H0[known + n] = H0[n] * growth;
+        growth *= growth;
+    }
 
     for (int n = 0; n < NODES; n++) {
         double inside = n >= low && n + 1 <= high ? 1 : ql_clamp(high - n, 0, 1) - ql_clamp(low - n, 0, 1);
@@ -120,16 +122,22 @@ static void weigh_by_prior(const ql_prior *prior, const ql_delay_factor *d, cons
     }
 }
 
-/* The mean and the variance that each group expects of a function of y. */
-static void expect_in_groups(const spline_fit *s, const double *function, double *mean, double *variance) {
+typedef struct {
+    double mean[MOST_GROUPS], variance[MOST_GROUPS];
+} expectations;
+
+/* What each group expects of a function of y. */
+static expectations expect_in_groups(const spline_fit *s, const double *function) {
+    expectations e = {0};
     double first[NODES], second[NODES];
     node_product(s->f, function, first);
     node_product(first, function, second);
     for (int k = 0; k < s->group_count; k++) {
         const group *g = &s->groups[k];
-        mean[k] = node_dot(g->prior, first) / g->evidence;
-        variance[k] = node_dot(g->prior, second) / g->evidence - mean[k] * mean[k];
+        e.mean[k] = node_dot(g->prior, first) / g->evidence;
+        e.variance[k] = node_dot(g->prior, second) / g->evidence - e.mean[k] * e.mean[k];
     }
+    return e;
 }
 
 /* One step of Fisher scoring for the gain, the bend and the narrowing. False if they are already good enough. */
@@ -140,28 +148,25 @@ static bool improve_geometry(const ql_fit *fit, const spline_fit *s, bool flexib
         tau2 += g->weight * g->tau2;
 
     double node_pull[NODES], node_spread[NODES], narrow[MOST_GROUPS];
-    double mean_pull[MOST_GROUPS], pull_variance[MOST_GROUPS], mean_spread[MOST_GROUPS],
-        spread_variance[MOST_GROUPS];
     QL_DISPATCH(ql_fit_spline_pull, d->spline, s->y, NODES, node_pull);
     node_product(node_pull, s->y, node_spread);
-    expect_in_groups(s, node_pull, mean_pull, pull_variance);
-    expect_in_groups(s, node_spread, mean_spread, spread_variance);
+    expectations of_pull = expect_in_groups(s, node_pull), of_spread = expect_in_groups(s, node_spread);
 
     /* The bend is moved about the mean of tau^2, or it would trade with the spline's own centre. */
     for (int k = 0; k < s->group_count; k++) {
         const group *g = &s->groups[k];
         narrow[k] = QL_NARROWING(d->narrowing * g->tau) / d->scale;
-        double variance = g->weight * narrow[k] * narrow[k] * pull_variance[k];
+        double variance = g->weight * narrow[k] * narrow[k] * of_pull.variance[k];
         information[GAIN] += variance * g->tau2;
         information[BEND] += variance * (g->tau4 - 2 * tau2 * g->tau2 + tau2 * tau2);
-        information[NARROWING] += g->weight * g->tau2 * spread_variance[k];
-        score[NARROWING] += g->weight * g->tau * mean_spread[k];
+        information[NARROWING] += g->weight * g->tau2 * of_spread.variance[k];
+        score[NARROWING] += g->weight * g->tau * of_spread.mean[k];
     }
 
     QL_DISPATCH(ql_fit_spline_pull, d->spline, fit->y, fit->count, pull);
     for (size_t i = 0; i < fit->count; i++) {
         int k = s->group_of[i];
-        double w = fit->weight[i], tau = fit->tau[i], miss = w * narrow[k] * (pull[i] - mean_pull[k]);
+        double w = fit->weight[i], tau = fit->tau[i], miss = w * narrow[k] * (pull[i] - of_pull.mean[k]);
         score[GAIN] += tau * miss;
         score[BEND] += (tau * tau - tau2) * miss;
         score[NARROWING] -= w * tau * pull[i] * fit->y[i];

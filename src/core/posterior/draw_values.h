@@ -10,7 +10,7 @@
 /* Sets what is the same in every draw. */
 static void start_draws(const ql_sampler *sampler, draw *d) {
     const ql_problem *problem = &sampler->problem;
-    for (int q = 0; q < QL_Q_DETAIL + QL_DETAILS * problem->planes.neighbour_count; q++)
+    for (int q = 0; q < QL_QUANTITIES; q++)
         d->value[q] = v_all(problem->prior[q].mean);
     d->lens.shape = NULL;
 }

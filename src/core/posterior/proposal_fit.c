@@ -137,7 +137,7 @@ static bool descend_to(const ql_sampler *sampler, fit *at, const fit *known, int
 }
 
 static bool descend(const ql_sampler *sampler, fit *at, const fit *known, int known_count) {
-    quadratic local;
+    quadratic local = {0};
     return descend_to(sampler, at, known, known_count, CLOSE_FIT, &local);
 }
 
