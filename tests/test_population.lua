@@ -420,6 +420,18 @@ function tests.a_reduced_posterior_gives_the_same_result()
   fails("ql.infer", whole[1].reduce, ql.samples { H0 = { 1, 2 } })
 end
 
+function tests.a_damaged_reduced_posterior_is_refused()
+  local path = support.folder() .. "/reduced.fits"
+  infer(ql.survey { n = 1 }[1]):reduce():save(path)
+  local unsummed = support.read(path):gsub("CHECKSUM=", "COMMENT  "):gsub("DATASUM =", "COMMENT  ")
+  for _, item in ipairs { "true", '"1"', "[1]" } do
+    support.write(path, (unsummed:gsub('("marginal": %[)([^,]+)', function(opening, number)
+      return opening .. item .. (" "):rep(#number - #item)
+    end)))
+    fails("its likelihood is damaged", joint, { ql.load(path) })
+  end
+end
+
 function tests.a_log_uniform_prior_has_its_closed_form()
   local prior = ql.log_uniform(0.1, 5)
   near(prior.mean, 4.9 / math.log(50), 1e-12)

@@ -143,6 +143,23 @@ static int size(lua_State *L) {
     return 1;
 }
 
+/* likelihood_from_list(list), with zeros for what it leaves off. Nothing unless all are finite numbers. */
+static int from_list(lua_State *L) {
+    luaL_checktype(L, 1, LUA_TTABLE);
+    size_t count = lua_rawlen(L, 1);
+    double *numbers = ql_push_vector(L, LIKELIHOOD_SIZE)->value;
+    memset(numbers, 0, sizeof(ql_likelihood));
+
+    bool valid = count <= LIKELIHOOD_SIZE;
+    for (size_t k = 0; k < count && valid; k++) {
+        valid = lua_rawgeti(L, 1, (lua_Integer)k + 1) == LUA_TNUMBER;
+        numbers[k] = lua_tonumber(L, -1);
+        valid = valid && isfinite(numbers[k]);
+        lua_pop(L, 1);
+    }
+    return valid;
+}
+
 /* likelihood_summary(vector): the few of its numbers that Lua needs. */
 static int summary(lua_State *L) {
     const ql_vector *numbers = ql_check_vector(L, 1);
@@ -232,6 +249,10 @@ static int published(lua_State *L) {
     return ql_finish(L, status, 2);
 }
 
-const luaL_Reg ql_bind_likelihood[] = {{"likelihood_fit", fit},         {"likelihood_size", size},
-                                       {"likelihood_summary", summary}, {"even_quantiles", even_quantiles},
-                                       {"published", published},        {NULL, NULL}};
+const luaL_Reg ql_bind_likelihood[] = {{"likelihood_fit", fit},
+                                       {"likelihood_size", size},
+                                       {"likelihood_summary", summary},
+                                       {"even_quantiles", even_quantiles},
+                                       {"likelihood_from_list", from_list},
+                                       {"published", published},
+                                       {NULL, NULL}};

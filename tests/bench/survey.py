@@ -1,4 +1,6 @@
 """A whole survey on two threads: simulate, infer each lens to 1000 effective samples, and combine hierarchically."""
+import statistics
+
 import harness
 
 LUA = """local posteriors = ql.map(ql.survey { n = %d }, function(lens)
@@ -10,19 +12,29 @@ LUA = """local posteriors = ql.map(ql.survey { n = %d }, function(lens)
     print(joint:mean "H0")"""
 
 
-def run(name, count, ending="", program=harness.QUADLENS):
-    hubble, seconds, megabytes = harness.quadlens(LUA % (count, ending), 2, program)
-    harness.report(name, f"{seconds:.1f} s, {megabytes:.0f} MB, H0 = {hubble:.1f}")
+def run(count, ending="", program=harness.QUADLENS):
+    return harness.quadlens(LUA % (count, ending), 2, program)
+
+
+def report(name, runs):
+    """A shared machine's speed drifts by tens of percent, so each time is the mean of runs made in turns."""
+    hubbles, times, peaks = zip(*runs)
+    seconds, megabytes = statistics.mean(times), max(peaks)
+    harness.report(name, f"{seconds:.1f} s ({min(times):.1f} to {max(times):.1f}), {megabytes:.0f} MB, H0 = {hubbles[0]:.1f}")
     return seconds, megabytes
 
 
-old_seconds, _ = run("1000 quads, by release 1", 1000, program=harness.release1())
-seconds, megabytes = run("1000 quads", 1000)
+old, ours = zip(*[(run(1000, program=harness.release1()), run(1000)) for _ in range(3)])
+old_seconds, _ = report("1000 quads, by release 1", old)
+seconds, megabytes = report("1000 quads", ours)
 harness.report("share of release 1's time", f"{seconds / old_seconds:.2f}", "0.25", seconds <= old_seconds / 4)
 harness.report("megabytes", f"{megabytes:.0f}", "200", megabytes <= 200)
 
-seconds, _ = run("1000 quads, reduced", 1000, ":reduce()")
-more_seconds, megabytes = run("10,000 quads, reduced", 10000, ":reduce()")
+small, large = [], []
+for count in 2 * ([1000] * 3 + [10000] + [1000] * 3):
+    (small if count == 1000 else large).append(run(count, ":reduce()"))
+seconds, _ = report("1000 quads, reduced", small)
+more_seconds, megabytes = report("10,000 quads, reduced", large)
 harness.report("ratio of their times", f"{more_seconds / seconds:.1f}", "10.5", more_seconds <= 10.5 * seconds)
 harness.report("megabytes", f"{megabytes:.0f}", "500", megabytes <= 500)
 harness.finish()

@@ -72,12 +72,13 @@ function reduced.unpack(s, detail, where)
       where)
   end
 
-  local list, size = detail == "marginal" and stored.marginal or stored.full, core.likelihood_size()
-  local least = detail == "marginal" and 0 or SIZES[1]
-  if type(list) ~= "table" or #list > stored.size or #list < least or type(stored.H0) ~= "table" then
+  local list, least = stored.full, SIZES[1]
+  if detail == "marginal" then list, least = stored.marginal, 1 end
+  local numbers = type(list) == "table" and #list >= least and #list <= stored.size and core.likelihood_from_list(list)
+  if not numbers or type(stored.H0) ~= "table" then
     check.fail("%s: its likelihood is damaged; reduce its posterior again", where)
   end
-  return core.concatenate { core.vector(check.numbers(list, where)), core.vector(size - #list, 0) }, stored
+  return numbers, stored
 end
 
 return reduced
