@@ -92,7 +92,11 @@ static ql_status read_rows(lua_State *L, int index, ql_row_prior *prior) {
 static int create(lua_State *L) {
     size_t count = lua_rawlen(L, 2), members = ql_check_count(L, 3);
     luaL_argcheck(L, lua_istable(L, 2) && count > 0 && members <= count, 2, "no lenses");
-    joint *j = lua_newuserdatauv(L, sizeof *j + ql_population_bytes(count, members), ROWS);
+    ql_population population = read_settings(L, SETTINGS);
+    population.count = count;
+    population.member_count = members;
+
+    joint *j = lua_newuserdatauv(L, sizeof *j + ql_population_bytes(&population), ROWS);
     memset(j, 0, sizeof *j);
     luaL_newmetatable(L, POPULATION);
     lua_setmetatable(L, -2);
@@ -101,9 +105,9 @@ static int create(lua_State *L) {
         lua_setiuservalue(L, -2, argument);
     }
 
-    j->population = read_settings(L, SETTINGS);
+    j->population = population;
     j->chains.population = &j->population;
-    ql_population_place(&j->population, count, members, j->memory);
+    ql_population_place(&j->population, j->memory);
     for (size_t k = 0; k < count; k++) {
         lua_rawgeti(L, LENSES, (lua_Integer)k + 1);
         read_lens(L, lua_gettop(L), k, &j->population);

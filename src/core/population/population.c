@@ -30,24 +30,23 @@ const char *const ql_parameter_names[QL_PARAMETERS] = {
     [QL_P_ALIGNMENT] = "shear_alignment",
 };
 
-static size_t member_numbers(size_t member_count) {
-    return (member_count + QL_BLOCK - 1) / QL_BLOCK * QL_BLOCK * QL_MEMBER_FIELDS;
+static size_t member_numbers(const ql_population *population) {
+    return ql_block_start(population, population->member_count + QL_BLOCK - 1);
 }
 
 enum { LENS_ARRAYS = 7 };
 
-size_t ql_population_bytes(size_t count, size_t member_count) {
-    size_t numbers = member_numbers(member_count) + LENS_ARRAYS * ql_in_whole_strands(count);
-    return numbers * sizeof(double) + count * sizeof(ql_lens_setting);
+size_t ql_population_bytes(const ql_population *population) {
+    size_t numbers = member_numbers(population) + LENS_ARRAYS * ql_in_whole_strands(population->count);
+    return numbers * sizeof(double) + population->count * sizeof(ql_lens_setting);
 }
 
-void ql_population_place(ql_population *population, size_t count, size_t member_count, void *memory) {
-    population->count = population->redshifts.count = count;
-    population->member_count = member_count;
+void ql_population_place(ql_population *population, void *memory) {
+    population->redshifts.count = population->count;
     population->members = memory;
 
-    size_t room = ql_in_whole_strands(count);
-    double *next = population->members + member_numbers(member_count);
+    size_t room = ql_in_whole_strands(population->count);
+    double *next = population->members + member_numbers(population);
     double **arrays[LENS_ARRAYS] = {&population->redshifts.log_z_lens, &population->redshifts.log_z_source,
                                     &population->log_distance,         &population->log_ratio,
                                     &population->log_blinding,         &population->share,
@@ -58,9 +57,9 @@ void ql_population_place(ql_population *population, size_t count, size_t member_
 }
 
 void ql_population_set_member(ql_population *population, size_t index, const ql_member *member) {
-    double numbers[QL_MEMBER_FIELDS], *block = population->members + index / QL_BLOCK * QL_BLOCK * QL_MEMBER_FIELDS;
+    double numbers[QL_MEMBER_FIELDS], *block = population->members + ql_block_start(population, index);
     memcpy(numbers, member, sizeof numbers);
-    for (size_t field = 0; field < QL_MEMBER_FIELDS; field++)
+    for (size_t field = 0; field < ql_kept_fields(population); field++)
         for (size_t place = index % QL_BLOCK; place < QL_BLOCK; place++) /* the last member fills its block */
             block[field * QL_BLOCK + place] = numbers[field];
 

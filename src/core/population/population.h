@@ -9,7 +9,6 @@
 
 /* A lens with a posterior of ql.infer, and how the population acts on it. Flags are 0 or 1. */
 typedef struct {
-    ql_likelihood likelihood;
     double slope_measured; /* the population multiplies its own distribution of the slope */
     double slope_assumed;  /* the population replaces it */
     double slope_follows;  /* assumed, and with no dispersions: see ql_slope_move */
@@ -18,6 +17,7 @@ typedef struct {
     double takes_anisotropy, takes_alignment, is_double;
     double slope_pull;       /* d ln Z / d tau from the places of a double's images (equation 7) */
     double width[QL_WIDTHS]; /* of its own priors, or 0 where they are to be kept */
+    ql_likelihood likelihood;
 } ql_member;
 
 /* Members are stored in blocks, each field of a block's members side by side. */
@@ -54,9 +54,19 @@ typedef struct {
     double *share, *sheet_share;      /* of the weight in H0, roughly; the second is 0 unless it takes the sheet */
 } ql_population;
 
-/* Bytes for the arrays of a population, which ql_population_place then points into. */
-size_t ql_population_bytes(size_t count, size_t member_count);
-void ql_population_place(ql_population *population, size_t count, size_t member_count, void *memory);
+/* The shape comes last and is most of a member, so it is left off unless the widths are
+ * in play: thousands of members then stay in the cache. */
+static inline size_t ql_kept_fields(const ql_population *population) {
+    return population->has_widths ? QL_MEMBER_FIELDS : offsetof(ql_member, likelihood.shape) / sizeof(double);
+}
+
+static inline size_t ql_block_start(const ql_population *population, size_t member) {
+    return member / QL_BLOCK * QL_BLOCK * ql_kept_fields(population);
+}
+
+/* Bytes for the arrays of a population whose switches and counts are set. ql_population_place points into them. */
+size_t ql_population_bytes(const ql_population *population);
+void ql_population_place(ql_population *population, void *memory);
 void ql_population_set_member(ql_population *population, size_t index, const ql_member *member);
 /* After the last lens is set. */
 ql_status ql_population_prepare(ql_population *population);

@@ -276,7 +276,7 @@ void QL_KERNEL(ql_members_likelihood)(const ql_population *population, ql_settin
         vreal sum[BATCH], highest[BATCH];
         size_t count = 0;
         for (size_t at = first; count < BATCH && at < population->member_count; at += QL_LANES, count++) {
-            lens[count] = population->members + at / QL_BLOCK * QL_BLOCK * QL_MEMBER_FIELDS + at % QL_BLOCK;
+            lens[count] = population->members + ql_block_start(population, at) + at % QL_BLOCK;
             set_integrand(population, setting, at, log_H0, move, lens[count], &f[count]);
             top[count].xi = top[count].tau = top[count].excess = v_all(0);
         }
