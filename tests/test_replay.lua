@@ -134,6 +134,27 @@ function tests.a_release_may_add_to_what_it_prints_and_may_count_otherwise()
   exits(replay(folder), 0, "agrees within Monte Carlo error")
 end
 
+-- The numbers differ by 1e-12, but only the shorter ones let a table fit on a line, or more items on each.
+function tests.a_table_may_be_broken_into_other_lines()
+  local code = [[
+    local long = dofile "seed.lua" == %d
+    local function number(k) return k + 0.5 + (long and 1e-12 or 0) end
+    local rows, list = {}, {}
+    for k = 1, 3 do
+      rows[k] = { east = number(k), north = number(k + 3), note = "a, b", filler = ("x"):rep(k == 2 and 65 or 99) }
+    end
+    for k = 1, 12 do list[k] = number(k) end
+    print(rows, list)
+    print(table.move(list, 1, 12, 13, list))
+  ]]
+  for long = 1, 2 do
+    local folder = from_elsewhere(recorded_with_other_draws(code:format(long)))
+    exits(replay(folder), 0, "agrees")
+    exits(replay_doctored("stdout.txt", function(out) return (out:gsub("north = 5%.5", "north = 5.6")) end,
+      folder .. "/record"), 1, "north = 5.6")
+  end
+end
+
 -- In the first the noise is far below the last digit, and only the record happens to lie across the rounding's edge.
 function tests.a_last_digit_may_change_only_if_it_hides_noise()
   local code = [[

@@ -24,14 +24,6 @@ local function bin_in(line)
     and { tonumber(low), tonumber(high), tonumber(percent) } or nil
 end
 
----@param line string
----@return string[] what `print` has joined with tabs, or the items of a wrapped list of numbers
-local function parts_of(line)
-  local parts, is_list = {}, line:find("^  [%d%s,.e+-]+$") and not line:find("[^,%s] +[^ ]")
-  for part in line:gmatch(is_list and "[^,]+" or "[^\t]+") do parts[#parts + 1] = part end
-  return parts
-end
-
 ---@param passages Passage[] gets the part, unless it holds no result
 ---@param part string
 ---@param line integer
@@ -57,7 +49,7 @@ local function passages_of(printed, release)
     warning_indent = continues_warning and warning_indent or whole:find("^ *warning: ") and #whole:match("^ *warning: ")
 
     number = number + 1
-    for _, part in ipairs(parts_of(continues_warning and (whole:match("\t.*") or "") or whole)) do
+    for part in (continues_warning and (whole:match("\t.*") or "") or whole):gmatch("[^\t]+") do -- as print joins them
       add_part(passages, part, number)
     end
   end

@@ -74,6 +74,21 @@ local function phrases_of(passage)
   return phrases
 end
 
+---`print` breaks a table's lines by their length, which a number's last digit can change. Its items are the same.
+---@param passage Passage
+---@return Passage[] the braces and items, if it is part of a printed table, and otherwise itself
+local function items_of(passage)
+  local line, items = passage.text, {}
+  local of_numbers = line:find("^  [%d%s,.e+-]+$") and not line:find("[^,%s] +[^ ]")
+  local of_table = of_numbers or line:find("{ ") or line:find("[{,]$") or line:find("^%s*}")
+  if passage.bins or not of_table then return { passage } end
+
+  for item in (line .. " "):gsub(",%s", "\n"):gsub("[{}]", "\n%0\n"):gmatch("[^\n]+") do
+    items[#items + 1] = item:find("%S") and text.passage(item, passage.line) or nil
+  end
+  return items
+end
+
 ---@param passages Passage[]
 ---@return string[]
 local function wordings(passages)
@@ -82,36 +97,53 @@ local function wordings(passages)
   return list
 end
 
----Looks for passages phrase by phrase, since a later release may have added to them or broken them elsewhere.
+---@alias Sightings table<Passage, { numerals: Numeral[], bins?: number[][] }> of old passages in the new text
+
+---Cuts the passages into parts, and finds those. A passage is there if each of its parts is.
 ---@param old Passage[]
 ---@param new Passage[]
----@param found table<Passage, { numerals: Numeral[] }> gets those of which every phrase is there
-local function find_phrases(old, new, found)
+---@param parts_of fun(passage: Passage): Passage[]
+---@param find_parts fun(old: Passage[], new: Passage[]): Sightings
+---@param found Sightings gets them
+local function find_by_parts(old, new, parts_of, find_parts, found)
   local wanted, offered, ends = {}, {}, {}
   for k, passage in ipairs(old) do
-    for _, phrase in ipairs(phrases_of(passage)) do wanted[#wanted + 1] = phrase end
+    for _, part in ipairs(parts_of(passage)) do wanted[#wanted + 1] = part end
     ends[k] = #wanted
   end
   for _, passage in ipairs(new) do
-    for _, phrase in ipairs(phrases_of(passage)) do offered[#offered + 1] = phrase end
+    for _, part in ipairs(parts_of(passage)) do offered[#offered + 1] = part end
   end
 
-  local partners = align.partners(wordings(wanted), wordings(offered))
+  local partners = find_parts(wanted, offered)
   for k, passage in ipairs(old) do
-    local numerals, whole = {}, not passage.bins
+    local whole = { numerals = {} }
     for i = (ends[k - 1] or 0) + 1, ends[k] do
-      whole = whole and offered[partners[i]]
-      if whole then table.move(whole.numerals, 1, #whole.numerals, #numerals + 1, numerals) end
+      local partner = whole and partners[wanted[i]]
+      whole = partner and whole
+      if whole then
+        table.move(partner.numerals, 1, #partner.numerals, #whole.numerals + 1, whole.numerals)
+        whole.bins = partner.bins
+      end
     end
-    found[passage] = whole and { numerals = numerals } or nil
+    found[passage] = whole and (whole.bins or not passage.bins) and whole or nil
   end
 end
 
----Finds each old passage among the new ones, in order.
 ---@param old Passage[]
 ---@param new Passage[]
----@return table<Passage, Passage>
-function text.find(old, new)
+---@return Sightings of those with the same wording
+local function find_same(old, new)
+  local found = {}
+  for i, j in next, align.partners(wordings(old), wordings(new)) do found[old[i]] = new[j] end
+  return found
+end
+
+---What is not there whole is sought phrase by phrase: a later release may have added to it, or broken it elsewhere.
+---@param old Passage[]
+---@param new Passage[]
+---@return Sightings
+local function find_whole_or_phrases(old, new)
   local partners, found = align.partners(wordings(old), wordings(new)), {}
   partners[#old + 1] = #new + 1
 
@@ -120,12 +152,23 @@ function text.find(old, new)
     local j = partners[i]
     if j then
       if i > last_old + 1 then
-        find_phrases(table.move(old, last_old + 1, i - 1, 1, {}), table.move(new, last_new + 1, j - 1, 1, {}), found)
+        local missed, spare = table.move(old, last_old + 1, i - 1, 1, {}), table.move(new, last_new + 1, j - 1, 1, {})
+        find_by_parts(missed, spare, phrases_of, find_same, found)
       end
       if old[i] then found[old[i]] = new[j] end
       last_old, last_new = i, j
     end
   end
+  return found
+end
+
+---Finds each old passage among the new ones, in order.
+---@param old Passage[]
+---@param new Passage[]
+---@return Sightings
+function text.find(old, new)
+  local found = {}
+  find_by_parts(old, new, items_of, find_whole_or_phrases, found)
   return found
 end
 
