@@ -26,6 +26,10 @@ ql_instruction_set ql_best_instruction_set(void) {
     return (ql_instruction_set)known;
 }
 
+bool ql_avx512_slows_the_clock(void) {
+    return !HAS(SSE4A, "sse4a") && ql_best_instruction_set() == QL_AVX512; /* only AMD's have SSE4a */
+}
+
 const char *ql_instruction_set_name(void) {
 #ifdef __aarch64__
     return "NEON"; /* every such CPU has it, so it is the baseline there */

@@ -2,10 +2,14 @@
 #ifndef QUADLENS_DISPATCH_H
 #define QUADLENS_DISPATCH_H
 
+#include <stdbool.h>
+
 typedef enum { QL_BASELINE, QL_AVX2, QL_AVX512 } ql_instruction_set;
 
 ql_instruction_set ql_best_instruction_set(void);
 const char *ql_instruction_set_name(void);
+/* Whether AVX-512 is in use, on a processor that is not AMD's. */
+bool ql_avx512_slows_the_clock(void);
 
 #define QL_PASTE_(name, suffix) name##_##suffix
 #define QL_PASTE(name, suffix) QL_PASTE_(name, suffix)

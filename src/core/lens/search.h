@@ -24,11 +24,11 @@ typedef struct {
 } ql_lensing;
 
 /* With a short series, a kernel runs for a microsecond between stretches of Lua. AVX-512 would gain less there than
- * it loses by lowering the clock of many processors. */
+ * it loses by lowering the clock of Intel's processors. */
 #if defined(__x86_64__)
 enum { QL_SHORT_SERIES = 80 }; /* the top harmonic of an ellipse with an axis ratio of about 0.4 */
 #define QL_DISPATCH_FOR(lensing, name, ...)                                                                        \
-    ((lensing)->model.shape.top <= QL_SHORT_SERIES && ql_best_instruction_set() == QL_AVX512                       \
+    ((lensing)->model.shape.top <= QL_SHORT_SERIES && ql_avx512_slows_the_clock()                                  \
          ? name##_avx2(__VA_ARGS__)                                                                                \
          : QL_DISPATCH(name, __VA_ARGS__))
 #else
