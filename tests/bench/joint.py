@@ -21,7 +21,7 @@ SURVEY = """local posteriors = ql.map(ql.survey { n = 1000 }, function(lens)
     print(("[%f, %f]"):format(seconds {}, seconds { slope_mean = ql.normal(2.08, 0.05),
       mass_sheet = ql.normal(1, 0.03), Om = ql.normal(0.3, 0.02) }))"""
 
-rounds = [[harness.quadlens(SURVEY, 1, program)[0] for program in (harness.QUADLENS, harness.release1())] for _ in range(2)]
+rounds = [[harness.quadlens(SURVEY, 1, program)[0] for program in (harness.QUADLENS, harness.release1())] for _ in range(4)]
 ours, theirs = (map(min, *runs) for runs in zip(*rounds))
 for name, new, old in zip(("nothing free", "mean slope, mass sheet and Om free"), ours, theirs):
     harness.report(f"1000 quads, {name}", f"{new:.2f} s, {old / new:.1f} times release 1", "8 times", old / new >= 8)

@@ -54,15 +54,6 @@ int ql_shape_ellipse(double alpha, double einstein_radius, double q, double angl
     return top;
 }
 
-double ql_shape_round_radius(double alpha, double q) {
-    double f = (1 - q) / (1 + q), p = 1 - alpha / 2, binomial = 1, sum = 1;
-    for (int k = 0; k < QL_MAX_HARMONIC && binomial > 1e-9; k++) {
-        binomial *= f * (p + k) / (k + 1);
-        sum += binomial * binomial;
-    }
-    return 2 * sqrt(q) / (1 + q) * ql_pow(sum, 1 / (2 - alpha));
-}
-
 /* 1 - delta cos x = |1 - f exp ix|^2 / (1 + f^2), where delta = 2f / (1 + f^2). */
 int ql_shape_boxy(double beta, double delta, double angle, double *terms) {
     double f = delta / (1 + sqrt(1 - delta * delta)), scale = ql_pow(1 + f * f, -beta);

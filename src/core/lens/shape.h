@@ -19,10 +19,18 @@ ql_shape ql_shape_of(const double *terms, int top);
 /* These write at most QL_SHAPE_SIZE terms and return the highest harmonic. Angles are degrees east of north. */
 int ql_shape_ellipse(double alpha, double einstein_radius, double axis_ratio, double angle, double *terms);
 int ql_shape_boxy(double beta, double delta, double angle, double *terms);
-/* The monopole of an ellipse, as the Einstein radius of a sphere, over the ellipse's own (equation 23). */
-double ql_shape_round_radius(double alpha, double axis_ratio);
 /* From `count` (a power of two) evenly spaced values, which it overwrites. Rounding noise is chopped off. */
 int ql_shape_interpolate(double *values, int count, double *terms);
+
+/* The monopole of an ellipse, as the Einstein radius of a sphere, over the ellipse's own (equation 23). */
+QL_INLINE vreal v_round_radius(vreal alpha, vreal q) {
+    vreal f = (1.0 - q) / (1.0 + q), p = 1.0 - alpha / 2.0, binomial = v_all(1), sum = v_all(1);
+    for (int k = 0; k < QL_MAX_HARMONIC && v_bits(binomial > 1e-9); k++) {
+        binomial *= f * (p + (double)k) / (k + 1.0);
+        sum += binomial * binomial; /* a lane that has converged adds less than the rounding */
+    }
+    return 2.0 * v_sqrt(q) / (1.0 + q) * v_exp(1.0 / (2.0 - alpha) * v_log(sum));
+}
 
 /* F, F' and F'' in the direction (cosine, sine). */
 QL_INLINE v_angular v_shape_at(const ql_shape *shape, vreal cosine, vreal sine) {

@@ -34,9 +34,7 @@ static vreal implied_axis_ratio(rows at) {
 
 static vreal ellipse_radius(rows at) {
     vreal radius = load(at, QL_C_EINSTEIN_RADIUS), alpha = load(at, QL_C_ALPHA), q = implied_axis_ratio(at);
-    for (int lane = 0; lane < QL_LANES; lane++)
-        radius[lane] /= ql_shape_round_radius(alpha[lane], fmax(q[lane], 0.02));
-    return radius;
+    return radius / v_round_radius(alpha, v_max(q, v_all(0.02)));
 }
 
 static void load_lens(rows at, v_lens *lens) {
