@@ -137,7 +137,8 @@ static bool descend_to(const ql_sampler *sampler, fit *at, const fit *known, int
 }
 
 static bool descend(const ql_sampler *sampler, fit *at, const fit *known, int known_count) {
-    quadratic local = {0};
+    quadratic local;
+    memset(local.gradient, 0, sizeof local.gradient); /* the static analyser cannot see that `evaluate` fills it */
     return descend_to(sampler, at, known, known_count, CLOSE_FIT, &local);
 }
 
