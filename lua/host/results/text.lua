@@ -81,7 +81,7 @@ local function items_of(passage)
   local line, items = passage.text, {}
   local of_numbers = line:find("^  [%d%s,.e+-]+$") and not line:find("[^,%s] +[^ ]")
   local of_table = of_numbers or line:find("{ ") or line:find("[{,]$") or line:find("^%s*}")
-  if passage.bins or not of_table then return { passage } end
+  if not of_table then return { passage } end
 
   for item in (line .. " "):gsub(",%s", "\n"):gsub("[{}]", "\n%0\n"):gmatch("[^\n]+") do
     items[#items + 1] = item:find("%S") and text.passage(item, passage.line) or nil
@@ -97,37 +97,43 @@ local function wordings(passages)
   return list
 end
 
----@alias Sightings table<Passage, { numerals: Numeral[], bins?: number[][] }> of old passages in the new text
+---@alias Sighting { numerals: Numeral[], bins?: number[][] } of an old passage in the new text
+---@alias Sightings table<Passage, Sighting>
 
----Cuts the passages into parts, and finds those. A passage is there if each of its parts is.
+---@param parts Passage[] of one passage
+---@param sightings Sightings
+---@return Sighting? nothing unless every part is there
+local function joined(parts, sightings)
+  if #parts == 1 then return sightings[parts[1]] end
+
+  local numerals = {}
+  for _, part in ipairs(parts) do
+    local seen = sightings[part]
+    if not seen then return nil end
+    table.move(seen.numerals, 1, #seen.numerals, #numerals + 1, numerals)
+  end
+  return { numerals = numerals }
+end
+
+---Cuts the passages into parts, and finds those. A histogram is never cut.
 ---@param old Passage[]
 ---@param new Passage[]
----@param parts_of fun(passage: Passage): Passage[]
+---@param cut fun(passage: Passage): Passage[]
 ---@param find_parts fun(old: Passage[], new: Passage[]): Sightings
----@param found Sightings gets them
-local function find_by_parts(old, new, parts_of, find_parts, found)
-  local wanted, offered, ends = {}, {}, {}
-  for k, passage in ipairs(old) do
-    for _, part in ipairs(parts_of(passage)) do wanted[#wanted + 1] = part end
-    ends[k] = #wanted
-  end
-  for _, passage in ipairs(new) do
-    for _, part in ipairs(parts_of(passage)) do offered[#offered + 1] = part end
+---@param found Sightings gets the passages
+local function find_by_parts(old, new, cut, find_parts, found)
+  local parts_of = {}
+  local function all_parts(passages)
+    local all = {}
+    for _, passage in ipairs(passages) do
+      parts_of[passage] = passage.bins and { passage } or cut(passage)
+      table.move(parts_of[passage], 1, #parts_of[passage], #all + 1, all)
+    end
+    return all
   end
 
-  local partners = find_parts(wanted, offered)
-  for k, passage in ipairs(old) do
-    local whole = { numerals = {} }
-    for i = (ends[k - 1] or 0) + 1, ends[k] do
-      local partner = whole and partners[wanted[i]]
-      whole = partner and whole
-      if whole then
-        table.move(partner.numerals, 1, #partner.numerals, #whole.numerals + 1, whole.numerals)
-        whole.bins = partner.bins
-      end
-    end
-    found[passage] = whole and (whole.bins or not passage.bins) and whole or nil
-  end
+  local sightings = find_parts(all_parts(old), all_parts(new))
+  for _, passage in ipairs(old) do found[passage] = joined(parts_of[passage], sightings) end
 end
 
 ---@param old Passage[]
