@@ -54,8 +54,9 @@ typedef struct {
     double *share, *sheet_share;      /* of the weight in H0, roughly; the second is 0 unless it takes the sheet */
 } ql_population;
 
-/* The shape comes last and is most of a member, so it is left off unless the widths are
- * in play: thousands of members then stay in the cache. */
+/* The shape is most of a member's memory, so it is left off unless the widths are in play. */
+_Static_assert(offsetof(ql_member, likelihood.shape) + sizeof(ql_shape_factor) == sizeof(ql_member),
+               "the shape must come last");
 static inline size_t ql_kept_fields(const ql_population *population) {
     return population->has_widths ? QL_MEMBER_FIELDS : offsetof(ql_member, likelihood.shape) / sizeof(double);
 }
