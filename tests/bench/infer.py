@@ -76,17 +76,16 @@ def ours(ess):
         print(("[%g, %g, %g, %g]"):format(rate, s.median, s.low, s.high))""")
 
 
-rates = [ours(1e5)[0][0] for _ in range(3)]
+runs = [ours(1e5) for _ in range(3)]
 linearised, solved, interval = peer()
-rate = max(rates + [ours(1e5)[0][0] for _ in range(3)])
-(small, *our_interval), _, small_memory = max(ours(1e5) for _ in range(3))
+(rate, *our_interval), _, small_memory = max(runs + [ours(1e5) for _ in range(3)])
 harness.report("H0, quadlens and lenstronomy", "{:.1f} [{:.1f}, {:.1f}], {:.1f} [{:.1f}, {:.1f}]".format(*our_interval, *interval))
 harness.report("effective samples a CPU second: quadlens, peer solving, linearised", f"{rate:.0f}, {solved:.2f}, {linearised:.2f}")
 harness.report("ratio to the peer that solves the lens equation", f"{rate / solved:.0f}", "100000", rate >= 1e5 * solved)
 harness.report("ratio to the linearised peer", f"{rate / linearised:.0f}", "100000", rate >= 1e5 * linearised)
 (large, *_), _, large_memory = max(ours(1e6) for _ in range(3))
-harness.report("time and memory for ess = 1e6 over those for 1e5", f"{10 * small / large:.1f}, {large_memory / small_memory:.1f}",
-               "about 10", small / large < 1.3 and large_memory < 11 * small_memory)
+harness.report("time and memory for ess = 1e6 over those for 1e5", f"{10 * rate / large:.1f}, {large_memory / small_memory:.1f}",
+               "about 10", rate / large < 1.3 and large_memory < 11 * small_memory)
 
 TIMED = """package.path = "tests/?.lua"
     local lenses, least, began = %s, math.huge, os.clock()
