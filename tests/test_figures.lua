@@ -205,6 +205,16 @@ function tests.a_lens_without_delays_has_no_row_of_its_own()
   lu.assertEquals({ text:find "RXJ1131" ~= nil, text:find "untimed" }, { true })
 end
 
+function tests.a_lens_name_stands_alone_beside_its_row()
+  local words = words_of(ql.plot.per_lens, ql.joint({ other }, { quiet = true }))
+  local name, beside = nil, {}
+  for _, word in ipairs(words) do name = word[1]:find "^RXJ" and word or name end
+  for _, word in ipairs(words) do
+    beside[#beside + 1] = word.top < name.bottom and name.top < word.bottom and word[1] or nil
+  end
+  lu.assertEquals(beside, { "RXJ1131-1231" })
+end
+
 function tests.a_legend_lies_above_the_frame_where_no_line_reaches()
   local bins = { min = 40, max = 130 }
   local words = words_of(ql.plot.histogram, { post:histogram("H0", bins), other:histogram("H0", bins) },

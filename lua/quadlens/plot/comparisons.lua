@@ -77,6 +77,7 @@ function comparisons.per_lens(path, joint, options)
   fig:panel(left, 0.5, width - left - 0.15, height)
 
   local top, bottom = 0.3, #lenses + 0.7
+  fig:command("set yrange [?:?]; set tics front", bottom, top) -- first, as it brings back tics that were unset
   for _, band in ipairs { { outer, "#e3eff7" }, { inner, "#a9cfe7" } } do
     fig:layer({ { band[1].low, top }, { band[1].high, top }, { band[1].high, bottom }, { band[1].low, bottom } },
       "with filledcurves closed fs solid noborder lc rgb ?", band[2])
@@ -90,7 +91,6 @@ function comparisons.per_lens(path, joint, options)
   end
 
   local margin = 0.06 * (high - low)
-  fig:command("set yrange [?:?]; set tics front", bottom, top)
   fig:range("x", low - margin, high + margin, 5)
   fig:axis("x", "H0", s.meta.blinding)
   fig:draw()
